@@ -1,0 +1,1 @@
+"""Evolution strategies that minimise black-box functions in few evaluations."""
