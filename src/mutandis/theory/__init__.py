@@ -1,0 +1,32 @@
+"""The papers' closed forms."""
+
+from mutandis.order_statistics import expected_order_statistics
+from mutandis.theory.constrained import constraint_distance, growth_probability, smallest_popsize
+from mutandis.theory.ridge import ridge_distance, ridge_gain, ridge_progress, ridge_success
+from mutandis.theory.scheme import Scheme
+from mutandis.theory.sphere import (
+    csa_sigma,
+    egs_gain,
+    one_plus_one_gain,
+    optimal_sigma,
+    sphere_gain,
+    sphere_success,
+)
+
+__all__ = [
+    "Scheme",
+    "constraint_distance",
+    "csa_sigma",
+    "egs_gain",
+    "expected_order_statistics",
+    "growth_probability",
+    "one_plus_one_gain",
+    "optimal_sigma",
+    "ridge_distance",
+    "ridge_gain",
+    "ridge_progress",
+    "ridge_success",
+    "smallest_popsize",
+    "sphere_gain",
+    "sphere_success",
+]
