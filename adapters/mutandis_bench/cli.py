@@ -1,0 +1,40 @@
+"""The table of subcommands. Each is a module with `add_arguments(parser)` and `run(args)`."""
+
+import argparse
+import importlib
+import sys
+from collections.abc import Sequence
+
+# A subcommand's module has its name, and its docstring is the --help text.
+COMMANDS = {
+    "quick": "auto and cma beside IPOP-CMA-ES, in about a minute",
+    "bbob": "evaluations to reach targets on COCO's 24 noiseless functions",
+    "constrained": "the same under constraints",
+    "mixed": "the same with integer variables",
+    "noisy": "the true error of the answer under noise",
+    "large": "evaluations, memory and time at 1000 variables and more",
+    "overhead": "the optimiser's own time and memory",
+}
+
+
+class UsageError(Exception):
+    """The command line asks for something that cannot be done; shown without a traceback."""
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    """Run the subcommand that `argv` names, importing no other."""
+    argv = sys.argv[1:] if argv is None else argv
+    parser = argparse.ArgumentParser(prog="mutandis-bench", description="Measure mutandis beside its peers.")
+    subparsers = parser.add_subparsers(dest="command", required=True)
+    for name, summary in COMMANDS.items():
+        subparsers.add_parser(name, help=summary, formatter_class=argparse.RawDescriptionHelpFormatter)
+
+    name = parser.parse_args(argv[:1]).command
+    subparser = subparsers.choices[name]
+    command = importlib.import_module(f"mutandis_bench.{name}")
+    subparser.description = command.__doc__
+    command.add_arguments(subparser)
+    try:
+        command.run(parser.parse_args(argv))
+    except UsageError as error:
+        subparser.error(str(error))

@@ -1,0 +1,86 @@
+"""From records to scores, each with its standard error over instances."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from itertools import zip_longest
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from mutandis_bench.records import Record
+from mutandis_bench.referee import TARGETS
+
+Key = TypeVar("Key", bound=Hashable)
+
+#: Evaluations a variable at which the share is reported.
+BUDGETS = (30, 100, 300, 1000)
+#: Evaluations a variable charged to a run that misses the last target.
+COST_OF_A_MISS = 2000
+ORACLE = "oracle"
+
+
+class Estimate(NamedTuple):
+    """A score and its standard error, which is NaN with a single instance."""
+
+    value: float
+    error: float
+
+
+def group(records: Iterable[Record], key: Callable[[Record], Key]) -> dict[Key, list[Record]]:
+    groups = defaultdict(list)
+    for record in records:
+        groups[key(record)].append(record)
+    return dict(groups)
+
+
+def estimate(samples: Sequence[float]) -> Estimate:
+    """The mean of independent samples."""
+    has_spread = len(samples) > 1 and np.isfinite(samples).all()
+    error = np.std(samples, ddof=1) / math.sqrt(len(samples)) if has_spread else math.nan
+    return Estimate(float(np.mean(samples)), float(error))
+
+
+def share(records: Sequence[Record], budget: float) -> Estimate:
+    """The share of all targets reached within `budget` evaluations a variable."""
+    return _mean(records, lambda r: sum(hit <= budget * r.case.dimension for hit in r.hits) / len(TARGETS))
+
+
+def cost(records: Sequence[Record]) -> Estimate:
+    """The geometric mean of evaluations a variable to the last target."""
+    return _geometric_mean(records, lambda r: r.hits[-1] / r.case.dimension if solved(r) else COST_OF_A_MISS)
+
+
+def regret(records: Sequence[Record]) -> Estimate:
+    """The geometric mean of the answers' true errors, each floored at the last target."""
+    return _geometric_mean(records, lambda record: max(record.error, TARGETS[-1]))
+
+
+def solved(record: Record) -> bool:
+    return len(record.hits) == len(TARGETS)
+
+
+def own_microseconds(records: Sequence[Record]) -> float:
+    """CPU time an evaluation outside the problem's functions."""
+    return 1e6 * sum(r.own_seconds for r in records) / sum(r.evaluations for r in records)
+
+
+def oracle(records: Sequence[Record]) -> list[Record]:
+    """Records of one who knows the best of these optimisers for each problem and budget. It has no time."""
+    best = []
+    for case, rivals in group(records, lambda record: record.case).items():
+        hits = tuple(min(filter(None, column)) for column in zip_longest(*(rival.hits for rival in rivals)))
+        winner = min(rivals, key=lambda rival: rival.error)
+        best.append(Record(ORACLE, case, winner.evaluations, winner.error, math.nan, hits))
+    return best
+
+
+def _mean(records: Sequence[Record], score: Callable[[Record], float]) -> Estimate:
+    instances = group(records, lambda record: record.case.instance).values()
+    return estimate([float(np.mean([score(record) for record in instance])) for instance in instances])
+
+
+def _geometric_mean(records: Sequence[Record], score: Callable[[Record], float]) -> Estimate:
+    logarithm = _mean(records, lambda record: math.log(score(record)))
+    value = math.exp(logarithm.value)
+    return Estimate(value, value * logarithm.error)  # to first order

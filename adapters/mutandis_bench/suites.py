@@ -1,0 +1,132 @@
+"""The problems: COCO's suites, and two quadratics of any size."""
+
+import math
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import mutandis as mt
+from mutandis_bench.problem import Problem
+from mutandis_bench.referee import Referee
+
+EVALUATIONS_PER_VARIABLE = 1000
+
+TRANSFORMS: dict[str, Callable[[float], float]] = {
+    "log": math.log,
+    "fourth-power": lambda error: (error * error) * (error * error),  # overflows to inf, where ** raises
+    "fourth-root": lambda error: error**0.25,
+}
+NOISES: dict[str, Callable[[float, float], float]] = {
+    "additive": lambda error, normal: error + normal,
+    "multiplicative": lambda error, normal: error * math.exp(normal),
+}
+COCO_SUITES = {"bbob": "bbob", "noisy": "bbob", "constrained": "bbob-constrained", "mixed": "bbob-mixint"}
+
+
+@dataclass(frozen=True, order=True)
+class Case:
+    """The identity of a problem. The variant is a transform, a kind of noise, "costly" or empty."""
+
+    suite: str
+    variant: str
+    function: int
+    dimension: int
+    instance: int
+
+    @property
+    def seed(self) -> int:
+        """The same for all variants, so that they can be compared run by run; never 0, pycma's clock."""
+        identity = f"{self.suite} {self.function} {self.dimension} {self.instance}"
+        return 1 + zlib.crc32(identity.encode()) // 4
+
+    def random(self, purpose: str) -> np.random.Generator:
+        """A stream independent of the other purposes' and of an optimiser's that is seeded with `seed`."""
+        return np.random.default_rng([self.seed, zlib.crc32(purpose.encode())])
+
+
+@contextmanager
+def pose(case: Case, observed_as: str | None = None) -> Iterator[tuple[Problem, Referee]]:
+    """Set a problem up. COCO leaves files in the working directory, its log under `exdata` if observed."""
+    if case.suite == "large":
+        yield _quadratic(case)
+        return
+    # The referee asks a twin, so that COCO's log holds the optimiser's calls alone.
+    with _coco_problem(case) as coco, _coco_problem(case) as twin:
+        referee = Referee(coco, _optimum(twin), EVALUATIONS_PER_VARIABLE * case.dimension)
+        if observed_as is not None:
+            options = f"result_folder: run algorithm_name: {observed_as}"
+            coco.observe_with(mt.require("cocoex", extra="bench").Observer("bbob", options))
+        if case.suite == "constrained":
+            referee.is_feasible = lambda x: bool(np.all(twin.constraint(x) <= 0))
+            yield _constrained(case, referee, coco), referee
+        elif case.suite == "mixed":
+            yield _mixed(case, referee, coco), referee
+        else:
+            yield _unconstrained(case, referee), referee
+
+
+@contextmanager
+def _coco_problem(case: Case) -> Iterator[Any]:
+    cocoex = mt.require("cocoex", extra="bench")
+    cocoex.log_level("warning")
+    selection = f"dimensions: {case.dimension} function_indices: {case.function}"
+    suite = cocoex.Suite(COCO_SUITES[case.suite], f"instances: {case.instance}", selection)
+    with suite.get_problem_by_function_dimension_instance(
+        case.function, case.dimension, case.instance
+    ) as coco:
+        yield coco
+
+
+def _optimum(coco: Any) -> float:
+    """The value at the optimum, whose place COCO reveals only in a file."""
+    coco._best_parameter("print")
+    return float(coco(np.loadtxt(Path("._bbob_problem_best_parameter.txt"))))
+
+
+def _problem(case: Case, referee: Referee, draw: Callable[[], np.ndarray], sigma0: Any) -> Problem:
+    return Problem(referee.evaluate, draw(), sigma0, referee.budget, case.seed, draw, referee.recommend)
+
+
+def _unconstrained(case: Case, referee: Referee) -> Problem:
+    if case.variant in NOISES:
+        noise = case.random("noise")
+        referee.disguise = lambda error: NOISES[case.variant](error, noise.standard_normal())
+        referee.ends_at_last_target = False
+    elif case.variant:
+        referee.disguise = TRANSFORMS[case.variant]
+    random = case.random("start")
+    return _problem(case, referee, lambda: random.uniform(-4, 4, case.dimension), 2.0)
+
+
+def _constrained(case: Case, referee: Referee, coco: Any) -> Problem:
+    x0, random = np.array(coco.initial_solution), case.random("start")
+    problem = _problem(case, referee, lambda: x0 + random.standard_normal(case.dimension), 1.0)
+    constraints = partial(referee.off_the_clock, coco.constraint)
+    return replace(problem, x0=x0.copy(), constraints=constraints, costly=case.variant == "costly")
+
+
+def _mixed(case: Case, referee: Referee, coco: Any) -> Problem:
+    low, high = np.array(coco.lower_bounds), np.array(coco.upper_bounds)
+    integrality = np.arange(case.dimension) < coco.number_of_integer_variables
+    random = case.random("start")
+
+    def draw() -> np.ndarray:
+        x = low + (high - low) * random.uniform(0.1, 0.9, case.dimension)
+        return np.where(integrality, np.round(x), x)
+
+    problem = _problem(case, referee, draw, (high - low) / 5)
+    return replace(problem, bounds=np.column_stack([low, high]), integrality=integrality)
+
+
+def _quadratic(case: Case) -> tuple[Problem, Referee]:
+    """Function 1 is a sphere and 2 a separable ellipsoid of condition 10⁶, both shifted."""
+    centre = case.random("centre").uniform(-4, 4, case.dimension)
+    weights = np.logspace(0, 6 * (case.function - 1), case.dimension)
+    referee = Referee(lambda x: weights @ (x - centre) ** 2, 0.0, EVALUATIONS_PER_VARIABLE * case.dimension)
+    return _unconstrained(case, referee), referee
