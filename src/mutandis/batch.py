@@ -1,0 +1,89 @@
+"""The table of points that travels from `ask` through `tell` to a strategy."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mutandis.arrays import Array, Indices, Mask
+
+FOREIGN = -1
+"""`Batch.born` of a point that was not drawn from the search distribution."""
+
+
+@dataclass(slots=True)
+class Batch:
+    """Points and all that is known of them, one row a point."""
+
+    x: Array
+    """Where each is evaluated: the user's coordinates, without the fixed variables."""
+    points: Array
+    """The same in search coordinates."""
+    traits: Array
+    """What `Strategy.breed` gave each, such as its own step size."""
+    born: Indices
+    """The strategy's `age` when each was drawn, or -1 for a point that was not drawn from it."""
+    tags: Indices
+    """What `Strategy.propose` called each; 0 for the rest."""
+    values: Array
+    """Lower is better; +inf for a failed evaluation."""
+    constraints: Array
+    """One column a constraint, feasible where at most 0; +inf where violated by an unknown amount."""
+
+    @classmethod
+    def unevaluated(cls, x: Array, points: Array, traits: Array, born: int) -> "Batch":
+        """A batch whose values are still to come."""
+        k = len(x)
+        births = np.empty(k, np.intp)
+        births.fill(born)
+        return cls(x, points, traits, births, np.zeros(k, np.intp), np.zeros(k), np.empty((k, 0)))
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def violations(self) -> Array:
+        """The sum of each row's constraint violations; 0 where it is feasible."""
+        return np.maximum(self.constraints, 0).sum(axis=1)
+
+    @property
+    def finite(self) -> Mask:
+        """The rows whose value and constraints are all numbers, so that a model can use them."""
+        finite = np.isfinite(self.values)
+        return finite & np.isfinite(self.constraints).all(axis=1) if self.constraints.size else finite
+
+    def take(self, rows: Indices | Mask | slice) -> "Batch":
+        """A copy of some rows, given as indices, a mask or a slice."""
+        if isinstance(rows, slice) or rows.dtype == bool:
+            rows = np.arange(len(self))[rows]
+        return Batch(
+            self.x.take(rows, 0),
+            self.points.take(rows, 0),
+            self.traits.take(rows, 0),
+            self.born[rows],
+            self.tags[rows],
+            self.values[rows],
+            self.constraints.take(rows, 0),
+        )
+
+    @staticmethod
+    def join(*batches: "Batch | None") -> "Batch":
+        """The rows of all, in order; None stands for no rows."""
+        parts = [batch for batch in batches if batch is not None]
+        if len(parts) == 1:
+            return parts[0]
+        # Evaluations that failed before any reported its constraints have too few columns.
+        width = max(part.constraints.shape[1] for part in parts)
+        return Batch(
+            np.concatenate([part.x for part in parts]),
+            np.concatenate([part.points for part in parts]),
+            np.concatenate([part.traits for part in parts]),
+            np.concatenate([part.born for part in parts]),
+            np.concatenate([part.tags for part in parts]),
+            np.concatenate([part.values for part in parts]),
+            np.concatenate([_padded(part.constraints, width) for part in parts]),
+        )
+
+
+def _padded(constraints: Array, width: int) -> Array:
+    missing = width - constraints.shape[1]
+    return np.pad(constraints, ((0, 0), (0, missing)), constant_values=np.inf) if missing else constraints

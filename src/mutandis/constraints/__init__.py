@@ -1,0 +1,1 @@
+"""Constraints: the forms that users give them in, and the handlers."""

@@ -1,0 +1,13 @@
+"""Ranking that needs no scale."""
+
+from dataclasses import dataclass
+
+from mutandis.constraints.handler import Handler
+from mutandis.state import keys
+
+
+@dataclass
+class FeasibleFirst(Handler):
+    """Every feasible point ranks above every infeasible one, and those rank by violation (Deb, 2000)."""
+
+    stored = keys()

@@ -1,0 +1,92 @@
+"""An augmented Lagrangian whose coefficients come from a local model."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mutandis.arrays import Array
+from mutandis.batch import Batch
+from mutandis.checks import fits
+from mutandis.constraints.forms import Constraints
+from mutandis.constraints.handler import Handler, Search, feasible_first
+from mutandis.models.archive import Archive
+from mutandis.models.least_distance import relaxed_least_distance
+from mutandis.state import keys
+
+# Points in the linear model, per variable: more average out curvature, fewer follow the search more closely.
+MEMORY = 4
+# Redraws of an offspring whose violation has no size (False or NaN), since its evaluation would teach nothing.
+REDRAWS = 20
+
+
+@dataclass
+class AugmentedLagrangian(Handler):
+    """Rank by f + Σ (λ·g + ρ·g²/2), which is smooth across the boundary and has its minimum on it.
+
+    The multipliers λ are those of a linear model of the latest points, and the penalties ρ match the
+    curvature that the model misses. Both are estimated anew in each generation, so neither the scale of the
+    objective nor that of a constraint matters. The objective is also evaluated at infeasible points.
+    """
+
+    archive: Archive = field(default_factory=lambda: Archive(0, 0), init=False, repr=False, compare=False)
+    multipliers: Array | None = field(default=None, init=False, repr=False, compare=False)
+    penalties: Array | None = field(default=None, init=False, repr=False, compare=False)
+
+    stored = keys("archive", "multipliers", "penalties")
+
+    def prepare(self, offspring: Batch, search: Search) -> None:
+        rows = np.flatnonzero(offspring.tags == 0)
+        for _ in range(REDRAWS):
+            rows = rows[np.isposinf(search.constraints(offspring.x[rows])).any(axis=1)]
+            if not len(rows):
+                return
+            search.redraw(offspring, rows)
+
+    def observe(self, generation: Batch, search: Search) -> None:
+        n = generation.x.shape[1]
+        self.archive.capacity = max(MEMORY * (n + 1), len(generation))
+        self.archive.add(generation)
+        self.multipliers = self.penalties = None
+        if len(self.archive) < n + 3:
+            return
+        z = np.clip(search.whiten(self.archive.x), -1e50, 1e50)
+        weights = 1 / (1 + np.square(z).sum(axis=1) / n)[:, None]
+        design = weights * np.column_stack([np.ones(len(z)), z])
+        latest = self.archive.responses[-1]
+        responses = weights * (self.archive.responses - latest)
+        solution = np.linalg.lstsq(design, responses, rcond=1e-10)[0]
+        missed = (responses - design.dot(solution)) / np.linalg.norm(weights)
+        gradient, normals, levels = solution[1:, 0], solution[1:, 1:].T, (latest + solution[0])[1:]
+        multipliers, curvature = np.zeros(len(levels)), 0.0
+        for _ in range(2):
+            # z·z/2 varies by √(n/2); the floor keeps the model's step within about one typical step.
+            remainder = gradient + multipliers.dot(normals)
+            curvature = max(
+                float(np.linalg.norm(missed[:, 0] + missed[:, 1:].dot(multipliers))) / np.sqrt(n / 2),
+                float(np.linalg.norm(remainder)) / np.sqrt(n),
+                1e-12 * float(np.linalg.norm(gradient)),
+            )
+            step = relaxed_least_distance(-gradient / curvature, normals, levels) if curvature else None
+            if step is None:
+                return
+            move, multipliers = step[0], curvature * step[1]
+        squares = np.square(normals).sum(axis=1)
+        if (levels[squares == 0] <= 0).all() and (levels + normals.dot(move) <= np.sqrt(squares)).all():
+            self.multipliers, self.penalties = multipliers, curvature / np.where(squares > 0, squares, np.inf)
+
+    def merit(self, batch: Batch, search: Search) -> Array:
+        if self.multipliers is None or self.penalties is None:
+            return feasible_first(batch)
+        with np.errstate(invalid="ignore", over="ignore"):
+            # Well inside, a constraint's term levels off at the bottom of its parabola.
+            g = np.maximum(
+                batch.constraints, -self.multipliers / np.where(self.penalties > 0, self.penalties, 1)
+            )
+            merit = batch.values + (g * (self.multipliers + self.penalties * g / 2)).sum(axis=1)
+        return np.where(batch.finite, merit, np.inf)
+
+    def _check(self, constraints: Constraints | None, dimension: int) -> None:
+        fits(
+            f"a linear model of {dimension:,} variables", 30 * dimension**2, "use handler=mt.FeasibleFirst()"
+        )
+        self.archive = Archive(dimension, 1)

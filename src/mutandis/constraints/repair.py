@@ -1,0 +1,95 @@
+"""Moving infeasible offspring into the feasible set."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mutandis.arrays import Array
+from mutandis.batch import Batch
+from mutandis.checks import fits
+from mutandis.constraints.forms import Constraints
+from mutandis.constraints.handler import (
+    Handler,
+    NoFeasiblePoint,
+    Search,
+    feasible_first,
+    infeasible_rows,
+    ranks,
+)
+from mutandis.state import keys
+
+TRIES = 100
+# Halvings of the way back to a known feasible point, for constraints that have no useful gradient.
+BISECTIONS = 30
+
+
+@dataclass
+class Repair(Handler):
+    """Evaluate a feasible point in place of each infeasible offspring: `function(x)`, or else the projection.
+
+    The strategy keeps the offspring as it was drawn, and ranks it by its value and by how far it was moved, as in
+    ARCH (Sakamoto and Akimoto, 2019). The mean then settles just outside an active constraint, where the
+    repaired objective is smooth.
+    """
+
+    function: Callable[[Array], Any] | None = None
+    anchor: Array | None = field(default=None, init=False, repr=False, compare=False)
+
+    feasible_only = True
+    stored = keys("anchor")
+
+    def __post_init__(self) -> None:
+        if self.function is not None and not callable(self.function):
+            raise TypeError(
+                f"Repair takes a function from a point to a feasible point, got {self.function!r}"
+            )
+
+    def prepare(self, offspring: Batch, search: Search) -> None:
+        rows = infeasible_rows(offspring, np.arange(len(offspring)), search)
+        for _ in range(TRIES):
+            for i in rows:
+                offspring.x[i] = self._repaired(offspring.x[i], search)
+            rows = infeasible_rows(offspring, rows, search)
+            if not len(rows):
+                return
+            search.redraw(offspring, rows)
+            rows = infeasible_rows(offspring, rows, search)
+        if len(rows):
+            raise NoFeasiblePoint(
+                f"Repair found no feasible point in {TRIES} tries. Give a feasible x0 or a repair function, or "
+                "use handler=mt.AugmentedLagrangian(), which returns the least violating point"
+            )
+
+    def observe(self, generation: Batch, search: Search) -> None:
+        best = int(feasible_first(generation).argmin())
+        if generation.violations[best] == 0:
+            self.anchor = generation.x[best].copy()
+
+    def merit(self, batch: Batch, search: Search) -> Array:
+        # Moves up to about one typical step are free; beyond that, each further one costs the whole ranking.
+        allowance = 1 + math.sqrt(batch.x.shape[1]) / 2
+        surplus = np.maximum(search.displacement(batch) / allowance - 1, 0)
+        by_value = feasible_first(batch)
+        return np.where(by_value < np.inf, ranks(by_value) + len(batch) * surplus, np.inf)
+
+    def _repaired(self, x: Array, search: Search) -> Array:
+        if self.function is not None:
+            x = search._apply(self.function, x)
+        # The user's function may leave a rounding error, or only mend some of the constraints.
+        projected = search.project(x)
+        if projected is not None or self.anchor is None:
+            return x if projected is None else projected
+        inside, outside = self.anchor, x
+        for _ in range(BISECTIONS):
+            middle = search._nearest((inside + outside) / 2)
+            inside, outside = (
+                (inside, middle) if (search.constraints(middle[None]) > 0).any() else (middle, outside)
+            )
+        return inside
+
+    def _check(self, constraints: Constraints | None, dimension: int) -> None:
+        super()._check(constraints, dimension)
+        fits(f"projection in {dimension:,} variables", 8 * dimension**2, "use handler=mt.FeasibleFirst()")

@@ -1,0 +1,1 @@
+"""Models of the landscape: covariance representations, the quadratic fit, and steps on them."""

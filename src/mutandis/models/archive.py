@@ -1,0 +1,42 @@
+"""A bounded memory of evaluated points."""
+
+import numpy as np
+
+from mutandis.arrays import Array
+from mutandis.batch import Batch
+from mutandis.state import keys
+
+# Larger values are usually stand-ins for a failure, and would overflow in a fit.
+LARGEST = 1e150
+
+
+class Archive:
+    """The latest `capacity` points whose value and constraints are numbers, oldest first."""
+
+    stored = keys("x", "responses")
+
+    def __init__(self, n: int, capacity: int) -> None:
+        self.capacity = capacity
+        self.x: Array = np.empty((0, n))
+        self.responses: Array = np.empty((0, 1))
+        """The value, then the constraints."""
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def add(self, batch: Batch) -> None:
+        """Remember the usable rows of `batch`."""
+        x, responses = batch.x, batch.values[:, None]
+        if batch.constraints.size:
+            responses = np.hstack([responses, np.maximum(batch.constraints, -LARGEST)])
+        if not np.abs(responses).max(initial=0) <= LARGEST:
+            usable = (np.abs(responses) <= LARGEST).all(axis=1)
+            x, responses = x[usable], responses[usable]
+        if not len(self):
+            self.responses = responses[:0]
+        self.x = np.concatenate([self.x, x])[-self.capacity :]
+        self.responses = np.concatenate([self.responses, responses])[-self.capacity :]
+
+    def clear(self) -> None:
+        """Forget every point."""
+        self.x, self.responses = self.x[:0], self.responses[:0]

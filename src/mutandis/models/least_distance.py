@@ -1,0 +1,49 @@
+"""The nearest point of a polyhedron, which is the one quadratic programme that the library needs."""
+
+import numpy as np
+
+from mutandis.arrays import Array
+
+
+def least_distance(goal: Array, normals: Array, levels: Array) -> tuple[Array, Array] | None:
+    """The w nearest to `goal` with levels + normals·w ≤ 0, and the multipliers; None if there is none.
+
+    Lawson and Hanson (1974, ch. 23) reduce this to non-negative least squares. Rows that w cannot change are
+    left out.
+    """
+    from scipy.optimize import nnls
+
+    multipliers = np.zeros(len(levels))
+    lengths = np.linalg.norm(normals, axis=1)
+    rows = np.flatnonzero((lengths > 0) & np.isfinite(lengths) & np.isfinite(levels))
+    units = normals[rows] / lengths[rows, None]
+    excess = levels[rows] / lengths[rows] + units.dot(goal)
+    size = excess.max(initial=0.0)
+    if size == 0:
+        return goal, multipliers
+    system = np.vstack([-units.T, np.maximum(excess, -1e8 * size) / size])
+    try:
+        u, _ = nnls(system, np.append(np.zeros(len(goal)), 1.0), maxiter=10 * len(rows) + 50)
+    except (RuntimeError, ValueError, np.linalg.LinAlgError):
+        return None
+    slack = 1 - system[-1].dot(u)
+    if not slack > 1e-13:
+        return None
+    u *= size / slack
+    multipliers[rows] = u / lengths[rows]
+    return goal - u.dot(units), multipliers
+
+
+def relaxed_least_distance(goal: Array, normals: Array, levels: Array) -> tuple[Array, Array] | None:
+    """`least_distance`; if the rows contradict each other, with ever less of each violation to remove."""
+    for share in (1.0, 0.3, 0.03, 0.0):
+        solution = least_distance(goal, normals, np.where(levels > 0, share * levels, levels))
+        if solution is not None:
+            return solution
+    return None
+
+
+def box_rows(x: Array, matrix: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
+    """The normals and levels that keep x + matrix·w within the finite bounds."""
+    low, high = np.isfinite(lower), np.isfinite(upper)
+    return np.vstack([-matrix[low], matrix[high]]), np.concatenate([(lower - x)[low], (x - upper)[high]])

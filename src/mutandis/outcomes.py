@@ -1,0 +1,113 @@
+"""What the user hands to `tell`, checked and brought into one form."""
+
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from mutandis.arrays import Array
+
+
+def describe(point: Array) -> str:
+    """A point, short enough for a message."""
+    return np.array2string(np.asarray(point), threshold=12, precision=8, separator=", ", max_line_width=200)
+
+
+def read_points(given: Any, size: int) -> Array:
+    """One point or several, as an array of shape (k, size)."""
+    try:
+        points = np.asarray(given, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(f"X must hold points of {size} numbers each, got {given!r:.200}") from None
+    if points.ndim < 2 and (points.size in (0, size) or size == 1):
+        return points.reshape(-1, size)
+    if points.ndim != 2 or points.shape[1] != size:
+        raise ValueError(f"X must have shape (k, {size}), or ({size},) for one point; got {points.shape}")
+    return points
+
+
+def read_value(given: Any, point: Array) -> float:
+    """The one number that came back for `point`."""
+    if isinstance(given, Real | Decimal):
+        try:
+            return float(given)
+        except OverflowError:
+            return np.inf if given > 0 else -np.inf  # type: ignore[operator]
+    try:
+        array = np.asarray(given)
+        if array.size == 1 and array.dtype.kind in "biuf":
+            return float(array.item())
+    except (TypeError, ValueError):
+        pass
+    raise TypeError(
+        f"the value at {describe(point)} must be one real number (NaN for a failed evaluation), "
+        f"got {given!r:.200}"
+    )
+
+
+def read_values(given: Any, points: Array) -> Array:
+    """One number for each point, in a new array."""
+    k = len(points)
+    try:
+        values = np.array(given)
+        if values.shape == (k,) and values.dtype.kind in "iuf":
+            return values.astype(float, copy=False)
+    except (TypeError, ValueError):
+        pass
+    listed = isinstance(given, list | tuple) or (hasattr(given, "shape") and len(given.shape) > 0)
+    items = list(given) if listed else [given]
+    if len(items) != k:
+        if k == 1:
+            return np.array([read_value(given, points[0])])
+        raise ValueError(
+            f"F must hold one value for each of the {k} points, got {len(items)}: {given!r:.200}"
+        )
+    return np.array([read_value(item, point) for item, point in zip(items, points, strict=True)])
+
+
+def read_constraint_values(given: Any, point: Array) -> Array:
+    """The constraint values at `point` as a flat array: True becomes -1, and False and NaN become +inf."""
+    if isinstance(given, list | tuple) and not all(isinstance(item, float) for item in given):
+        return np.concatenate([read_constraint_values(item, point) for item in given])
+    values = np.asarray(given)
+    if values.dtype.kind == "b":
+        return np.where(values.ravel(), -1.0, np.inf)
+    if values.dtype.kind not in "iuf":
+        raise TypeError(
+            f"the constraints at {describe(point)} must be numbers (feasible where at most 0) or booleans "
+            f"(True where feasible), got {given!r:.200}"
+        )
+    return np.maximum(np.fmin(values.ravel(), np.inf, dtype=float), -1e300)
+
+
+def read_reported(given: Any, points: Array, values: Array, width: int | None) -> tuple[Array, int | None]:
+    """The constraints that came with the values, and how many each evaluation has, once that is known.
+
+    A failed evaluation need not report any.
+    """
+    k = len(points)
+    if given is None:
+        items = [None] * k
+    elif k == 1:
+        items = [None if isinstance(given, list | tuple) and len(given) == 1 and given[0] is None else given]
+    else:
+        items = list(given) if np.iterable(given) else [given]
+    if len(items) != k:
+        raise ValueError(f"G must hold the constraints of each of the {k} points, got {len(items)}")
+    rows = [
+        np.empty(0) if item is None else read_constraint_values(item, point)
+        for item, point in zip(items, points, strict=True)
+    ]
+    for row, point, value in zip(rows, points, values, strict=True):
+        if len(row) or value < np.inf:
+            width = len(row) if width is None else width
+            if len(row) != width:
+                raise ValueError(
+                    f"the evaluation at {describe(point)} came with {len(row)} constraint values, earlier ones "
+                    f"with {width}; report the same constraints every time"
+                )
+    table = np.full((k, width or 0), np.inf)
+    for i, row in enumerate(rows):
+        table[i, : len(row)] = row
+    return table, width

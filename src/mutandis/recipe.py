@@ -1,0 +1,69 @@
+"""The arguments that an optimiser was created with, as data."""
+
+import dataclasses
+from typing import Any
+
+from mutandis import step_size
+from mutandis.constraints.feasible_first import FeasibleFirst
+from mutandis.constraints.lagrangian import AugmentedLagrangian
+from mutandis.constraints.repair import Repair
+from mutandis.constraints.resample import Resample
+from mutandis.state import revive, snapshot
+
+FORMAT_VERSION = 1
+
+_PARTS: dict[str, type] = {
+    part.__name__: part
+    for part in (
+        *(getattr(step_size, name) for name in step_size.__all__),
+        AugmentedLagrangian,
+        FeasibleFirst,
+        Repair,
+        Resample,
+    )
+}
+
+
+def write_recipe(arguments: dict[str, Any]) -> dict[str, Any]:
+    """Each argument as a value, as one of our parts, or as the mere name of the user's code."""
+    return {name: _written(value) for name, value in arguments.items()}
+
+
+def read_recipe(recipe: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    """The arguments again, with the user's code taken from `given`."""
+    arguments = {}
+    for name, entry in recipe.items():
+        if name in given:
+            arguments[name] = given[name]
+        elif "code" in entry:
+            raise TypeError(
+                f"the saved run used code that is not stored ({entry['code']}); pass it again as {name}=..."
+            )
+        else:
+            arguments[name] = _read(entry)
+    return arguments
+
+
+def _written(value: Any) -> dict[str, Any]:
+    kind = type(value)
+    if _PARTS.get(kind.__name__) is kind:
+        options = {f.name: _written(getattr(value, f.name)) for f in dataclasses.fields(value) if f.init}
+        if all("value" in option for option in options.values()):
+            return {"class": kind.__name__, "options": options}
+    elif _is_data(value):
+        return {"value": snapshot(value)}
+    return {"code": getattr(value, "__name__", kind.__name__)}
+
+
+def _is_data(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return all(map(_is_data, value))
+    if isinstance(value, dict):
+        return all(isinstance(key, str) and _is_data(item) for key, item in value.items())
+    return value is None or isinstance(value, bool | int | float | str) or hasattr(value, "dtype")
+
+
+def _read(entry: dict[str, Any]) -> Any:
+    if "value" in entry:
+        return revive(entry["value"])
+    return _PARTS[entry["class"]](**{name: _read(option) for name, option in entry["options"].items()})

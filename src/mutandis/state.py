@@ -1,0 +1,115 @@
+"""The changing state of the parts as plain JSON data, and back.
+
+A part names what it keeps in a class attribute, `stored = keys("mean", path="_p")`: the keys of the stored
+format, each with the attribute that holds it today. Attributes may be renamed; keys may not. Restoring fills in
+parts that already exist, so no stored name ever selects code to run.
+"""
+
+import base64
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+
+from mutandis.batch import Batch
+
+_DTYPES = {"f": "<f8", "i": "<i8", "u": "<i8", "b": "|b1"}
+_BATCH = {key: key for key in ("x", "points", "traits", "born", "tags", "values", "constraints")}
+
+
+def keys(*same: str, **renamed: str) -> dict[str, str]:
+    """A `stored` declaration: keys that equal their attribute's name, then those that do not."""
+    return {name: name for name in same} | renamed
+
+
+def snapshot(value: Any) -> Any:
+    """`value` as data that strict JSON holds exactly."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"float": repr(value)}
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, np.ndarray) and value.dtype.kind in _DTYPES:
+        dtype = _DTYPES[value.dtype.kind]
+        # The memory order is kept because it decides the rounding of matrix products.
+        order: Any = "F" if np.isfortran(value) else "C"
+        data = base64.b64encode(value.astype(dtype, copy=False).tobytes(order)).decode()
+        return {"array": {"dtype": dtype, "shape": list(value.shape), "order": order, "data": data}}
+    if isinstance(value, list | tuple):
+        return [snapshot(item) for item in value]
+    if isinstance(value, dict) and all(isinstance(key, str) for key in value):
+        return {"map": [[key, snapshot(item)] for key, item in value.items()]}
+    if isinstance(value, np.random.Generator):
+        state = value.bit_generator.state
+        words = (state["state"]["state"], state["state"]["inc"], state["has_uint32"], state["uinteger"])
+        return {"pcg64": [hex(word) for word in words]}
+    if isinstance(value, Batch):
+        return {"batch": {key: snapshot(getattr(value, name)) for key, name in _BATCH.items()}}
+    return {"part": {key: snapshot(getattr(value, name)) for key, name in _stored(value).items()}}
+
+
+def revive(saved: Any, current: Any = None) -> Any:
+    """The value that `snapshot` turned into `saved`. Parts and generators are filled into `current`."""
+    if isinstance(saved, list):
+        known = current if isinstance(current, list | tuple) else []
+        items = [revive(item, known[i] if i < len(known) else None) for i, item in enumerate(saved)]
+        return tuple(items) if isinstance(current, tuple) else items
+    if not isinstance(saved, dict):
+        return saved
+    ((kind, body),) = saved.items()
+    match kind:
+        case "float":
+            return float(body)
+        case "array" if body["dtype"] in _DTYPES.values():
+            flat = np.frombuffer(base64.b64decode(body["data"], validate=True), body["dtype"])
+            return flat.reshape(body["shape"], order=body["order"]).copy(order="K")
+        case "map":
+            return {key: revive(item) for key, item in body}
+        case "batch":
+            return Batch(**{name: revive(body[key]) for key, name in _BATCH.items()})
+        case "pcg64":
+            state, inc, has_uint32, uinteger = (int(word, 16) for word in body)
+            generator = np.random.default_rng(0) if current is None else current
+            generator.bit_generator.state = {
+                "bit_generator": "PCG64",
+                "state": {"state": state, "inc": inc},
+                "has_uint32": has_uint32,
+                "uinteger": uinteger,
+            }
+            return generator
+        case "part":
+            declared = _declared(current)
+            for key, name in (declared if declared is not None else keys(*body)).items():
+                object.__setattr__(current, name, revive(body[key], getattr(current, name, None)))
+            return current
+    raise ValueError(f"unknown kind of stored value {kind!r}")
+
+
+def _declared(part: Any) -> dict[str, str] | None:
+    declarations = [vars(cls)["stored"] for cls in reversed(type(part).__mro__) if "stored" in vars(cls)]
+    if not declarations:
+        return None
+    return {
+        key: name
+        for declaration in declarations
+        for key, name in (declaration if isinstance(declaration, dict) else keys(*declaration)).items()
+    }
+
+
+def _stored(part: Any) -> dict[str, str]:
+    """What `part` declares; for a part that declares nothing, every attribute that is not a function."""
+    declared = _declared(part)
+    if declared is not None:
+        return declared
+    if dataclasses.is_dataclass(part):
+        names = {field.name for field in dataclasses.fields(part)} | set(getattr(part, "__dict__", ()))
+    elif hasattr(part, "__dict__"):
+        names = set(vars(part))
+    else:
+        raise TypeError(
+            f"cannot store a {type(part).__name__}: a part's state must be numbers, strings, arrays, "
+            "lists and dicts with string keys"
+        )
+    return keys(*sorted(name for name in names if not callable(getattr(part, name))))

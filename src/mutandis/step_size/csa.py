@@ -1,0 +1,42 @@
+"""Cumulative step-size adaptation."""
+
+import math
+from dataclasses import dataclass, field
+
+from mutandis.arrays import Array
+from mutandis.checks import number
+from mutandis.state import keys
+from mutandis.step_size.protocol import Generation
+
+# On a slope, a large population's path is as long as √μ; uncapped, one update would overshoot by orders.
+MAX_LOG_CHANGE = 1.0
+
+
+@dataclass
+class CSA:
+    """Grow the step while successive moves point the same way (Arnold 2004, eq. 18-19).
+
+    `cumulation` is c, by default 1/√N; `damping` is D, by default 1/c.
+    """
+
+    cumulation: float | None = None
+    damping: float | None = None
+    path: Array | None = field(default=None, init=False, repr=False, compare=False)
+
+    stored = keys("path")
+
+    def __post_init__(self) -> None:
+        if self.cumulation is not None and number("cumulation", self.cumulation, above=0) > 1:
+            raise ValueError(f"cumulation must be at most 1, got {self.cumulation!r}")
+        if self.damping is not None:
+            number("damping", self.damping, above=0)
+
+    def update(self, sigma: float, generation: Generation) -> float:
+        n = generation.dimension
+        c = self.cumulation or 1 / math.sqrt(n)
+        damping = self.damping or 1 / c
+        s = math.sqrt(c * (2 - c)) * generation.step
+        if self.path is not None:
+            s += (1 - c) * self.path  # eq. 18
+        self.path = s
+        return sigma * math.exp(min((float(s.dot(s)) - n) / (2 * damping * n), MAX_LOG_CHANGE))  # eq. 19

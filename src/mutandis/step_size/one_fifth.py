@@ -1,0 +1,26 @@
+"""The 1/5th success rule."""
+
+import math
+from dataclasses import dataclass
+
+from mutandis.checks import number
+from mutandis.state import keys
+from mutandis.step_size.protocol import Generation
+
+
+@dataclass
+class OneFifth:
+    """Grow the step while more than a fifth of the offspring beat their parent (Rechenberg, 1973)."""
+
+    target: float = 0.2
+
+    stored = keys()
+
+    def __post_init__(self) -> None:
+        if number("target", self.target, above=0) >= 1:
+            raise ValueError(f"target is a success rate and must be below 1, got {self.target!r}")
+
+    def update(self, sigma: float, generation: Generation) -> float:
+        surplus = generation.success_rate - self.target
+        damping = (1 - self.target) * math.sqrt(generation.dimension + 1)
+        return sigma * math.exp(surplus / damping)

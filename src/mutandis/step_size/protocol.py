@@ -1,0 +1,61 @@
+"""What a step-size controller is, and what it may see."""
+
+import copy
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from mutandis.arrays import Array
+
+
+@dataclass(slots=True)
+class Generation:
+    """A controller's view of the generation just selected."""
+
+    dimension: int
+    success_rate: float
+    """The share of offspring that beat their parent. For a parent that was never evaluated, such as a
+    centroid, the first decile of the generation before stands in."""
+    step: Array
+    """The move of the mean, scaled so that it is standard normal if selection is random."""
+    mueff: float = 1.0
+    """The effective number of selected offspring."""
+    modifier: float = 1.0
+    """The recombined step-size modifier of the selected offspring; 1 unless the controller draws modifiers."""
+
+
+class StepSize(Protocol):
+    """A controller needs only `update`.
+
+    A self-adaptive one also has `modifiers(count, dimension, rng)`, which gives each of `count` offspring its own
+    factor on the step size.
+    """
+
+    def update(self, sigma: float, generation: Generation) -> float:
+        """The next step size."""
+        ...
+
+
+def own_copy(given: Any, default: StepSize) -> StepSize:
+    """A controller for one strategy alone, so that the user's object can serve any number of runs."""
+    if given is None:
+        return default
+    if isinstance(given, type) or not callable(getattr(given, "update", None)):
+        raise TypeError(
+            f"step_size must be a controller such as mt.CSA(), with update(sigma, generation); got {given!r}. "
+            "The first step size is sigma0"
+        )
+    return copy.deepcopy(given)
+
+
+def is_self_adaptive(controller: StepSize) -> bool:
+    """Whether `controller` gives each offspring a step size of its own."""
+    return hasattr(controller, "modifiers")
+
+
+def draw_modifiers(controller: Any, count: int, dimension: int, rng: np.random.Generator) -> Array:
+    """The offspring's factors on the step size as one column; no column if `controller` draws none."""
+    if not is_self_adaptive(controller):
+        return np.empty((count, 0))
+    return np.asarray(controller.modifiers(count, dimension, rng), dtype=float).reshape(count, 1)

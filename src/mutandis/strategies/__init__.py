@@ -1,0 +1,13 @@
+"""The strategies, one a file, and their names."""
+
+from mutandis.strategies.base import Strategy
+from mutandis.strategies.cma import CMA
+from mutandis.strategies.one_plus_lambda import OnePlusLambda
+from mutandis.strategies.weighted import Weighted
+
+STRATEGIES: dict[str, type[Strategy]] = {
+    "auto": CMA,
+    "cma": CMA,
+    "one_plus_lambda": OnePlusLambda,
+    "weighted": Weighted,
+}

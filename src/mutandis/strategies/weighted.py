@@ -1,0 +1,38 @@
+"""The (λ)opt-ES of Arnold (2004), "Optimal weighted recombination"."""
+
+import math
+
+from mutandis.batch import Batch
+from mutandis.checks import number
+from mutandis.order_statistics import expected_order_statistics
+from mutandis.step_size.csa import CSA
+from mutandis.step_size.protocol import StepSize, own_copy
+from mutandis.strategies.centroid import Centroid
+from mutandis.task import Task
+
+
+class Weighted(Centroid):
+    """All λ offspring are recombined, the worse half with negative weights.
+
+    With `kappa` (κ) above 1, the mutations are κ times longer than the move needs, which lifts them above noise.
+    By default κ is 1, unless W(λ) nears the dimension: the move would then overshoot, and κ grows to shorten it.
+    """
+
+    def __init__(
+        self,
+        task: Task,
+        *,
+        popsize: int | None = None,
+        kappa: float | None = None,
+        step_size: StepSize | None = None,
+    ) -> None:
+        super().__init__(task, popsize, own_copy(step_size, CSA()))
+        self.kappa = None if kappa is None else number("kappa", kappa, above=0)
+
+    def update(self, generation: Batch) -> None:
+        e = expected_order_statistics(len(generation))
+        w_lambda = float(e.dot(e))
+        z = e.dot(self.steps(generation))  # κ times the progress vector, eq. 1 and 15
+        kappa = self.kappa or (1.0 if w_lambda < 0.8 * self.n else 2 * w_lambda / self.n)
+        self.mean = self.mean + (self.sigma / kappa) * z
+        self.adapt_sigma(generation, z / math.sqrt(w_lambda), mueff=len(e) / 3)  # eq. 18

@@ -1,0 +1,65 @@
+"""Keep the optimiser's small matrix work on one thread, and the user's code on the user's settings.
+
+The BLAS thread count belongs to the whole process, so it is lowered only while one of our blocks runs, and
+never while the user's code may be running in another thread.
+"""
+
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+_lowered: list[tuple[Any, int]] = []
+_shared = 0
+
+
+@cache
+def _libraries(scipy_loaded: bool) -> list[Any]:
+    """The BLAS libraries in the process; SciPy brings its own, so the answer is renewed once it is loaded."""
+    from threadpoolctl import ThreadpoolController
+
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+
+
+def lower() -> bool:
+    """Go down to one thread if that is safe, and say whether `reset` must follow."""
+    if _lowered or _shared or threading.current_thread() is not threading.main_thread():
+        return False
+    for library in _libraries("scipy.linalg" in sys.modules):
+        threads = library.get_num_threads()
+        if threads is not None and threads > 1:
+            _lowered.append((library, threads))
+            library.set_num_threads(1)
+    return bool(_lowered)
+
+
+def reset() -> None:
+    """Go back to the user's thread counts."""
+    while _lowered:
+        library, threads = _lowered.pop()
+        library.set_num_threads(threads)
+
+
+@contextmanager
+def as_user() -> Iterator[None]:
+    """Run the user's code, such as a constraint, from within one of our blocks."""
+    lowered = bool(_lowered)
+    reset()
+    try:
+        yield
+    finally:
+        if lowered:
+            lower()
+
+
+@contextmanager
+def shared() -> Iterator[None]:
+    """Leave the thread counts alone, because the objective runs in other threads of this process."""
+    global _shared
+    _shared += 1
+    try:
+        yield
+    finally:
+        _shared -= 1

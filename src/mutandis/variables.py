@@ -1,0 +1,165 @@
+"""The user's variables, checked: start, bounds, first step sizes, and which are whole or fixed."""
+
+from typing import Any
+
+import numpy as np
+
+from mutandis.arrays import Array, Mask
+
+MAX_VARIABLES = 10**7
+# Starts and step sizes past this would overflow when squared; bounds past it count as open.
+HUGE = 1e100
+# How far a told point may miss a bound or a whole number, relative to its size: float32 and printed text do.
+ROUNDING = 1e-6
+
+_BOUNDS_FORM = (
+    "bounds must be one (low, high) pair for each variable, one pair for all, or an object with lb and ub"
+)
+
+
+class Variables:
+    """`x0`, `sigma0`, `lower`, `upper` and `integer` of the free variables, and the place of the fixed ones."""
+
+    def __init__(self, x0: Any, sigma0: Any, bounds: Any, integrality: Any) -> None:
+        start = None if x0 is None else _start(x0)
+        lower, upper = _bounds(bounds, None if start is None else len(start))
+        self.size = len(lower)
+        integer = _per_variable("integrality", False if integrality is None else integrality, self.size) != 0
+        if start is None:
+            _refuse(
+                ~np.isfinite(upper - lower), "x0=None needs finite bounds, but variable {i} has an open end"
+            )
+            start = lower / 2 + upper / 2
+        _refuse(
+            (start < lower) | (start > upper),
+            "x0[{i}] = {0} lies outside its bounds ({1}, {2}); " + _BOUNDS_FORM,
+            start,
+            lower,
+            upper,
+        )
+        _refuse(
+            integer & (np.ceil(lower) > upper),
+            "variable {i} is integer, but its bounds ({0}, {1}) hold no whole number",
+            lower,
+            upper,
+        )
+        lower, upper = np.where(integer, np.ceil(lower), lower), np.where(integer, np.floor(upper), upper)
+        start = np.clip(np.where(integer, np.rint(start), start), lower, upper) + 0.0
+        free = lower < upper
+        if not free.any():
+            raise ValueError("the bounds fix every variable, so there is nothing to search; widen one")
+        if sigma0 is None:
+            steps = _default_steps(start, upper - lower, integer)
+        else:
+            steps = _per_variable("sigma0", sigma0, self.size)
+            _refuse(
+                free & ~((steps >= 1 / HUGE) & (steps <= HUGE)),
+                "sigma0 must be positive (from 1e-100 to 1e100), one number or one for each variable; "
+                "variable {i} has {0}",
+                steps,
+            )
+        self.arguments = {
+            "x0": start,
+            "sigma0": steps,
+            "bounds": np.column_stack([lower, upper]),
+            "integrality": integer,
+        }
+        self._free = free
+        self._template = None if free.all() else start
+        self.x0, self.lower, self.upper, self.integer = start[free], lower[free], upper[free], integer[free]
+        self.sigma0 = np.minimum(steps[free], (self.upper - self.lower) / 2)
+
+    def embed(self, x: Array) -> Array:
+        """A new array of whole points, from one of free variables."""
+        if self._template is None:
+            return x.copy()
+        full = np.tile(self._template, (*x.shape[:-1], 1))
+        full[..., self._free] = x
+        return full
+
+    def extract(self, full: Array) -> Array:
+        """The free variables of whole points."""
+        return full if self._template is None else np.ascontiguousarray(full[..., self._free])
+
+    def nearest(self, x: Array) -> Array:
+        """The nearest points that are inside the bounds and whole where they must be."""
+        return np.clip(np.where(self.integer, np.rint(x) + 0.0, x), self.lower, self.upper)
+
+    def admits(self, full: Array) -> Mask:
+        """Which whole points belong to the space, up to rounding."""
+        nearest = self.embed(self.nearest(self.extract(full)))
+        return (np.abs(full - nearest) <= ROUNDING * (np.abs(nearest) + self.arguments["sigma0"])).all(axis=1)
+
+
+def _refuse(wrong: Mask, message: str, *columns: Array) -> None:
+    if wrong.any():
+        i = int(wrong.argmax())
+        raise ValueError(message.format(*(column[i] for column in columns), i=i))
+
+
+def _numbers(name: str, given: Any) -> Array:
+    try:
+        if np.asarray(given).dtype.kind in "biufO":
+            return np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        pass
+    raise ValueError(f"{name} must be a number or a flat sequence of numbers, got {given!r:.200}")
+
+
+def _start(x0: Any) -> Array:
+    start = np.atleast_1d(_numbers("x0", x0))
+    if start.ndim != 1 or not 0 < start.size <= MAX_VARIABLES:
+        raise ValueError(
+            f"x0 must be a flat sequence of 1 to {MAX_VARIABLES:,} numbers, got shape {start.shape}"
+        )
+    _refuse(
+        ~(np.abs(start) <= HUGE), "x0[{i}] is {0}; every variable needs a finite start, within ±1e100", start
+    )
+    return start
+
+
+def _per_variable(name: str, given: Any, size: int) -> Array:
+    values = _numbers(name, given)
+    if values.shape not in ((), (1,), (size,)):
+        raise ValueError(
+            f"{name} must be one value, or one for each of the {size} variables; got {given!r:.200}"
+        )
+    return np.broadcast_to(values, size).copy()
+
+
+def _bounds(bounds: Any, size: int | None) -> tuple[Array, Array]:
+    if bounds is None:
+        if size is None:
+            raise ValueError("x0=None needs finite bounds; give x0 or bounds")
+        return np.full(size, -np.inf), np.full(size, np.inf)
+    try:
+        if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
+            pairs = np.column_stack(np.broadcast_arrays(np.atleast_1d(bounds.lb), np.atleast_1d(bounds.ub)))
+        else:
+            pairs = np.atleast_2d(np.asarray(bounds if hasattr(bounds, "__len__") else list(bounds)))
+        if pairs.ndim == 2 and pairs.shape[1] == 2 and pairs.dtype == object:
+            pairs = np.where(np.equal(pairs, np.array(None)), [-np.inf, np.inf], pairs)
+        pairs = _numbers("bounds", pairs)
+    except (TypeError, ValueError):
+        raise ValueError(f"{_BOUNDS_FORM}; got {bounds!r:.200}") from None
+    size = size or len(pairs)
+    if pairs.shape not in ((1, 2), (size, 2)) or not size:
+        transposed = "; for [lowers, uppers], pass list(zip(lowers, uppers))" if len(pairs) == 2 else ""
+        raise ValueError(f"{_BOUNDS_FORM}; got shape {pairs.shape} for {size} variables{transposed}")
+    lower, upper = np.broadcast_to(pairs, (size, 2)).T
+    _refuse(
+        ~(lower <= upper) | (lower > HUGE) | (upper < -HUGE),
+        "variable {i} has the bounds ({0}, {1}), but low must be a number at most high; " + _BOUNDS_FORM,
+        lower,
+        upper,
+    )
+    return np.where(lower < -HUGE, -np.inf, lower), np.where(upper > HUGE, np.inf, upper)
+
+
+def _default_steps(x0: Array, ranges: Array, integer: Mask) -> Array:
+    """A quarter of each range; without one, half the size of the start."""
+    size = np.abs(x0)
+    # A start of 0.02 is usually a variable of size 1 that happens to be near 0; one of 2e-6 states its units.
+    telling = (size > 1) | ((size < 1e-3) & (size > max(1e-15 * size.max(), 1 / HUGE)))
+    steps = np.where(np.isfinite(ranges), ranges / 4, np.where(telling, size, 1) / 2)
+    return np.clip(np.where(integer, np.maximum(steps, 0.5), steps), 1 / HUGE, HUGE)
