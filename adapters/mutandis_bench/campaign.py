@@ -16,9 +16,7 @@ from mutandis_bench.suites import Case
 from mutandis_bench.trial import coco_folder, perform
 
 
-def plan(
-    args: Namespace, suite: str, variant: str = "", optimizers: Sequence[str] | None = None
-) -> list[Run]:
+def plan(args: Namespace, suite: str, variant: str = "", optimizers: Sequence[str] | None = None) -> list[Run]:
     """The runs that the command line asks for."""
     optimizers = args.optimizers if optimizers is None else optimizers
     grid = product(args.dimensions, args.instances, args.functions, optimizers)

@@ -8,7 +8,7 @@ from typing import Any
 import loky
 
 COCO_DIMENSIONS = (2, 3, 5, 10, 20, 40)
-# COCO ends the process on an instance whose seed overflows, somewhat above this.
+# COCO seeds with 10,000 times the instance, which this keeps within 32 bits.
 INSTANCES = range(1, 100_001)
 
 

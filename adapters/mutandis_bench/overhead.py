@@ -8,7 +8,8 @@ sphere almost at once: Rosenbrock's function keeps it at work. Memory is the pea
 a run of its own.
 
 With --flatness, one unbroken run of each strategy of mutandis on Rosenbrock's function is compared with
-one of ten times the evaluations. Imports are timed in fresh interpreters.
+one of ten times the evaluations; restarts with larger populations lower its time and raise its memory.
+Imports are timed in fresh interpreters, from compiled bytecode.
 
   pycma       CMAEvolutionStrategy, the base of all ratios
   lq          pycma's lq-CMA-ES, for each true evaluation
@@ -19,6 +20,7 @@ import gc
 import os
 import subprocess
 import sys
+import tempfile
 import tracemalloc
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
@@ -44,9 +46,7 @@ BASE = "pycma"
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_common(parser, ["auto", "cma", "weighted", "one_plus_lambda", BASE], PEERS)
     options.add_numbers(parser, "--dimensions", "2,10,100", range(2, 10_001))
-    parser.add_argument(
-        "--functions", nargs="+", choices=FUNCTIONS, default=list(FUNCTIONS), help="default: both"
-    )
+    parser.add_argument("--functions", nargs="+", choices=FUNCTIONS, default=list(FUNCTIONS), help="default: both")
     options.add_numbers(parser, "--instances", "1-5", options.INSTANCES)
     options.add_evaluations(parser, 3000)
     parser.add_argument("--flatness", action="store_true", help="also measure at ten times the evaluations")
@@ -77,12 +77,8 @@ def _rounds(labels: list[str], args: Namespace) -> list[dict[str, Any]]:
     grid = list(product(args.functions, args.dimensions, args.instances, labels))
     for function, n, instance, label in tqdm(grid, desc="time", disable=None):
         meter = measure(label, Meter(FUNCTIONS[function]), n, args.evaluations, instance)
-        counts = {
-            name: getattr(meter, name) for name in ("evaluations", "generations", "searches", "seconds")
-        }
-        rows.append(
-            {"optimizer": label, "function": function, "dimension": n, "instance": instance, **counts}
-        )
+        counts = {name: getattr(meter, name) for name in ("evaluations", "generations", "searches", "seconds")}
+        rows.append({"optimizer": label, "function": function, "dimension": n, "instance": instance, **counts})
     return rows
 
 
@@ -131,9 +127,10 @@ def _flatness(label: str, n: int, args: Namespace) -> tables.Row:
 
 
 def _imports(repeats: int) -> list[tables.Row]:
-    modules = ["numpy", "mutandis", "cma"]
-    rounds = [{module: _import_seconds(module) for module in modules} for _ in range(repeats)]
-
+    modules = ["numpy", "mutandis"]
+    with tempfile.TemporaryDirectory() as bytecode:
+        _import_seconds("mutandis", bytecode)  # compiles both, as an installer would have
+        rounds = [{module: _import_seconds(module, bytecode) for module in modules} for _ in range(repeats)]
     return [
         {
             "Import": module,
@@ -144,8 +141,9 @@ def _imports(repeats: int) -> list[tables.Row]:
     ]
 
 
-def _import_seconds(module: str) -> float:
+def _import_seconds(module: str, bytecode: str) -> float:
     code = f"from time import process_time as now; start = now(); import {module}; print(now() - start)"
-    # Idle BLAS threads spin at first, which would pad NumPy's time and flatter the ratios.
-    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
-    return float(subprocess.check_output([sys.executable, "-c", code], env=environment))
+    caching = {"PYTHONPYCACHEPREFIX": bytecode, "PYTHONDONTWRITEBYTECODE": ""}
+    # Idle BLAS threads spin at first, which would pad NumPy's time and flatter the ratio.
+    threads = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+    return float(subprocess.check_output([sys.executable, "-c", code], env=os.environ | caching | threads))

@@ -12,4 +12,4 @@ __all__ = ["add_arguments", "run"]
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    bbob.add_arguments(parser, dimensions="5", instances="1-3")
+    bbob.add_arguments(parser, dimensions="5,10", instances="1-3")

@@ -46,8 +46,7 @@ def read(path: Path) -> dict[Run, Record]:
                 records[Run(record.optimizer, record.case)] = record
         except ValueError as error:
             raise UsageError(
-                f"line {line} of {path} is not a run in format {FORMAT} ({error}); "
-                "remove it, or choose another --out"
+                f"line {line} of {path} is not a run in format {FORMAT} ({error}); remove it, or choose another --out"
             ) from error
     return records
 
@@ -81,6 +80,4 @@ def _from_row(row: list[str]) -> Record:
     if version != FORMAT:
         raise ValueError(f"its format is {version!r}")
     case = Case(suite, variant, int(function), int(dimension), int(instance))
-    return Record(
-        optimizer, case, int(evaluations), float(error), float(seconds), tuple(map(int, hits.split()))
-    )
+    return Record(optimizer, case, int(evaluations), float(error), float(seconds), tuple(map(int, hits.split())))

@@ -39,6 +39,4 @@ def describe(args: Namespace) -> str:
 
 def _function_cell(records: Sequence[Record]) -> str:
     cell = " / ".join(f"{scores.share(records, budget).value:.2f}" for budget in (100, 1000))
-    return (
-        f"{cell} ({tables.figure(scores.cost(records).value)})" if any(map(scores.solved, records)) else cell
-    )
+    return f"{cell} ({tables.figure(scores.cost(records).value)})" if any(map(scores.solved, records)) else cell

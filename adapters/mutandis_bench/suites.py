@@ -77,9 +77,7 @@ def _coco_problem(case: Case) -> Iterator[Any]:
     cocoex.log_level("warning")
     selection = f"dimensions: {case.dimension} function_indices: {case.function}"
     suite = cocoex.Suite(COCO_SUITES[case.suite], f"instances: {case.instance}", selection)
-    with suite.get_problem_by_function_dimension_instance(
-        case.function, case.dimension, case.instance
-    ) as coco:
+    with suite.get_problem_by_function_dimension_instance(case.function, case.dimension, case.instance) as coco:
         yield coco
 
 

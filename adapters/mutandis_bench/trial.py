@@ -85,7 +85,8 @@ def _measure(run: Run, observed: bool, cutoff: int | None) -> Record:
 
 
 def _solve(optimizer: str, problem: Problem) -> None:
-    with suppress(Finished), warnings.catch_warnings():
+    # pycma sets warning filters of its own, so only recording keeps the peers quiet.
+    with suppress(Finished), warnings.catch_warnings(record=optimizer in PEERS):
         if optimizer in PEERS:
             warnings.simplefilter("ignore")
             PEERS[optimizer](problem)

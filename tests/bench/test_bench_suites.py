@@ -25,9 +25,7 @@ def _elsewhere(tmp_path, monkeypatch):
 @pytest.mark.parametrize("function", range(1, 25))
 def test_the_optimum_is_cocos(function):
     with pose(Case("bbob", "", function, 5, 77)) as (_, referee):
-        assert referee.optimum == pytest.approx(
-            cocoex.BareProblem("bbob", function, 5, 77).best_value(), abs=1e-11
-        )
+        assert referee.optimum == pytest.approx(cocoex.BareProblem("bbob", function, 5, 77).best_value(), abs=1e-11)
 
 
 @pytest.mark.parametrize(
@@ -39,9 +37,7 @@ def test_cocos_own_log_agrees_with_the_record(tmp_path, optimizer, suite, functi
     record = perform(run, coco=tmp_path)
     (log,) = coco_folder(tmp_path, run).rglob("*.dat")
     with pose(run.case) as (_, referee):
-        assert referee.optimum == pytest.approx(
-            float(re.search(r"Fopt \((.+?)\)", log.read_text())[1]), rel=1e-11
-        )
+        assert referee.optimum == pytest.approx(float(re.search(r"Fopt \((.+?)\)", log.read_text())[1]), rel=1e-11)
     assert int(log.read_text().splitlines()[-1].split()[0]) == record.evaluations
 
 
