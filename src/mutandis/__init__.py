@@ -14,7 +14,17 @@ from mutandis.factory import create, restore
 from mutandis.minimize import maximize, minimize
 from mutandis.optimizer import Optimizer
 from mutandis.result import Result
-from mutandis.step_size import CSA, Constant, Generation, LogNormal, OneFifth, StepSize, TwoPoint
+from mutandis.step_size import (
+    CSA,
+    Constant,
+    GeneralizedTwoPoint,
+    Generation,
+    LogNormal,
+    Normal,
+    OneFifth,
+    StepSize,
+    TwoPoint,
+)
 from mutandis.strategies import STRATEGIES as _STRATEGIES
 from mutandis.strategies.base import Strategy
 from mutandis.task import Task
@@ -31,10 +41,12 @@ __all__ = [
     "Batch",
     "Constant",
     "FeasibleFirst",
+    "GeneralizedTwoPoint",
     "Generation",
     "Handler",
     "LogNormal",
     "NoFeasiblePoint",
+    "Normal",
     "OneFifth",
     "Optimizer",
     "Repair",

@@ -4,6 +4,16 @@ from mutandis.step_size.constant import Constant
 from mutandis.step_size.csa import CSA
 from mutandis.step_size.one_fifth import OneFifth
 from mutandis.step_size.protocol import Generation, StepSize
-from mutandis.step_size.self_adaptive import LogNormal, TwoPoint
+from mutandis.step_size.self_adaptive import GeneralizedTwoPoint, LogNormal, Normal, TwoPoint
 
-__all__ = ["CSA", "Constant", "Generation", "LogNormal", "OneFifth", "StepSize", "TwoPoint"]
+__all__ = [
+    "CSA",
+    "Constant",
+    "GeneralizedTwoPoint",
+    "Generation",
+    "LogNormal",
+    "Normal",
+    "OneFifth",
+    "StepSize",
+    "TwoPoint",
+]

@@ -16,7 +16,7 @@ MAX_LOG_CHANGE = 1.0
 class CSA:
     """Grow the step while successive moves point the same way (Arnold 2004, eq. 18-19).
 
-    `cumulation` is c, by default 1/√N; `damping` is D, by default 1/c.
+    `cumulation` is c, by default 1/√N and at most 1/2; `damping` is D, by default 1/c.
     """
 
     cumulation: float | None = None
@@ -33,7 +33,7 @@ class CSA:
 
     def update(self, sigma: float, generation: Generation) -> float:
         n = generation.dimension
-        c = self.cumulation or 1 / math.sqrt(n)
+        c = self.cumulation or 1 / math.sqrt(max(n, 4))  # at c = 1 the path would have no memory
         damping = self.damping or 1 / c
         s = math.sqrt(c * (2 - c)) * generation.step
         if self.path is not None:

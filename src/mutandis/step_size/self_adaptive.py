@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mutandis.arrays import Array
-from mutandis.checks import number
+from mutandis.checks import flag, number
 from mutandis.state import keys
 from mutandis.step_size.protocol import Generation
 
@@ -35,6 +35,18 @@ class LogNormal(SelfAdaptive):
 
 
 @dataclass
+class Normal(LogNormal):
+    """ξ = 1 + τ·N(0, 1), the first order of the log-normal rule (Oyman 1999, eq. 2.17).
+
+    `tau` is by default 1/√N and at most 0.3. So that ξ stays positive, it is cut to [0.1, 1.9].
+    """
+
+    def modifiers(self, count: int, dimension: int, rng: np.random.Generator) -> Array:
+        tau = self.tau or min(1 / math.sqrt(dimension), 0.3)
+        return 1 + (tau * rng.standard_normal(count)).clip(-0.9, 0.9)
+
+
+@dataclass
 class TwoPoint(SelfAdaptive):
     """ξ = β or 1/β: in turn if `deterministic`, else by the toss of a coin (Rechenberg)."""
 
@@ -46,8 +58,30 @@ class TwoPoint(SelfAdaptive):
 
     def __post_init__(self) -> None:
         number("beta", self.beta, above=1)
+        flag("deterministic", self.deterministic)
 
     def modifiers(self, count: int, dimension: int, rng: np.random.Generator) -> Array:
         larger = (self.drawn + np.arange(count)) % 2 == 0 if self.deterministic else rng.random(count) < 0.5
         self.drawn += count
         return np.where(larger, self.beta, 1 / self.beta)
+
+
+@dataclass
+class GeneralizedTwoPoint(SelfAdaptive):
+    """ξ = `down` with probability `p_down`, else `up` (Oyman 1999, eq. 2.19: 1 − β⁻, p₋ and 1 + β⁺).
+
+    The defaults leave log σ without a drift of its own.
+    """
+
+    up: float = 1.4
+    down: float = 0.8
+    p_down: float = 0.6
+
+    def __post_init__(self) -> None:
+        number("up", self.up, above=1)
+        for name in ("down", "p_down"):
+            if number(name, getattr(self, name), above=0) >= 1:
+                raise ValueError(f"{name} must be below 1, got {getattr(self, name)!r}")
+
+    def modifiers(self, count: int, dimension: int, rng: np.random.Generator) -> Array:
+        return np.where(rng.random(count) < self.p_down, self.down, self.up)

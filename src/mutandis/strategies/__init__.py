@@ -2,6 +2,7 @@
 
 from mutandis.strategies.base import Strategy
 from mutandis.strategies.cma import CMA
+from mutandis.strategies.mu_lambda import MuLambda
 from mutandis.strategies.one_plus_lambda import OnePlusLambda
 from mutandis.strategies.weighted import Weighted
 
@@ -9,5 +10,6 @@ STRATEGIES: dict[str, type[Strategy]] = {
     "auto": CMA,
     "cma": CMA,
     "one_plus_lambda": OnePlusLambda,
+    "mu_lambda": MuLambda,
     "weighted": Weighted,
 }
