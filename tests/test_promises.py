@@ -14,16 +14,12 @@ BUDGET = 40_000
 
 @pytest.fixture
 def solve(strategy, seed):
-    return lambda f, x0, sigma0=None, **options: mt.minimize(
-        f, x0, sigma0, strategy=strategy, seed=seed, **options
-    )
+    return lambda f, x0, sigma0=None, **options: mt.minimize(f, x0, sigma0, strategy=strategy, seed=seed, **options)
 
 
 @pytest.fixture
 def create(strategy, seed):
-    return lambda x0=(0.0, 0.0, 0.0), sigma0=0.5, **options: mt.create(
-        strategy, x0, sigma0, seed=seed, **options
-    )
+    return lambda x0=(0.0, 0.0, 0.0), sigma0=0.5, **options: mt.create(strategy, x0, sigma0, seed=seed, **options)
 
 
 def test_ask_gives_popsize_or_k_rows(create):
@@ -53,9 +49,7 @@ def test_a_region_of_failures_is_avoided(create):
 
 
 def test_a_start_among_failures_is_left(solve):
-    result = solve(
-        lambda x: np.inf if x[0] < 0.5 else shifted_sphere(x), [0, 0], 0.2, budget=BUDGET, target=1e-8
-    )
+    result = solve(lambda x: np.inf if x[0] < 0.5 else shifted_sphere(x), [0, 0], 0.2, budget=BUDGET, target=1e-8)
     assert result.fun < 1e-8
 
 
@@ -130,9 +124,7 @@ def test_a_hundred_variables_stay_in_the_box(solve):
 
 def test_ranges_set_the_scales(solve):
     size = np.array([1e-6, 1.0, 1e6])
-    result = solve(
-        lambda x: sphere(x / size - 0.7), None, bounds=[(0, s) for s in size], budget=BUDGET, target=1e-12
-    )
+    result = solve(lambda x: sphere(x / size - 0.7), None, bounds=[(0, s) for s in size], budget=BUDGET, target=1e-12)
     assert result.x / size == pytest.approx(0.7, abs=1e-5)
 
 
@@ -265,9 +257,7 @@ def test_mixed_integers(solve):
 
 
 def test_integers_move_even_when_the_step_is_tiny(solve):
-    result = solve(
-        lambda x: sphere(x - [0, 4, -3]), [0, 0, 0], 1e-3, integrality=[0, 1, 1], budget=BUDGET, target=0.5
-    )
+    result = solve(lambda x: sphere(x - [0, 4, -3]), [0, 0, 0], 1e-3, integrality=[0, 1, 1], budget=BUDGET, target=0.5)
     assert result.x[1:].tolist() == [4, -3]
 
 
@@ -279,9 +269,7 @@ def test_whole_points_are_not_repeated(solve):
 
 
 def test_a_small_whole_space_is_exhausted(solve):
-    result = solve(
-        lambda x: sphere(x - [1, 0]), [0, 0], bounds=(0, 1), integrality=True, noisy=False, budget=500
-    )
+    result = solve(lambda x: sphere(x - [1, 0]), [0, 0], bounds=(0, 1), integrality=True, noisy=False, budget=500)
     assert (result.nfev, result.fun) == (4, 0)
 
 

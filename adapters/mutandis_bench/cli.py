@@ -13,7 +13,9 @@ COMMANDS = {
     "mixed": "the same with integer variables",
     "noisy": "the true error of the answer under noise",
     "large": "evaluations, memory and time at 1000 variables and more",
+    "nevergrad": "win rates in Nevergrad's own experiments",
     "overhead": "the optimiser's own time and memory",
+    "optuna": "MutandisSampler beside Optuna's own samplers",
 }
 
 

@@ -11,6 +11,8 @@ from mutandis.constraints.repair import Repair
 from mutandis.constraints.resample import Resample
 from mutandis.extras import require
 from mutandis.factory import create, restore
+from mutandis.history import History
+from mutandis.loop.resume import load
 from mutandis.minimize import maximize, minimize
 from mutandis.optimizer import Optimizer
 from mutandis.result import Result
@@ -44,6 +46,7 @@ __all__ = [
     "GeneralizedTwoPoint",
     "Generation",
     "Handler",
+    "History",
     "LogNormal",
     "NoFeasiblePoint",
     "Normal",
@@ -58,6 +61,7 @@ __all__ = [
     "Task",
     "TwoPoint",
     "create",
+    "load",
     "maximize",
     "minimize",
     "require",

@@ -83,9 +83,9 @@ class Estimate:
         terms = [np.ones(len(z))]
         if len(z) > 10:
             terms += [squares, *z.T] if len(z) > 4 * z.shape[1] else [squares]
-        responses = np.linalg.lstsq(
-            weights * np.column_stack(terms), weights * self.archive.responses, rcond=None
-        )[0][0]
+        responses = np.linalg.lstsq(weights * np.column_stack(terms), weights * self.archive.responses, rcond=None)[0][
+            0
+        ]
         if self.measurements:
             responses[0] = np.mean(self.measurements)
         return responses

@@ -57,6 +57,5 @@ def fits(what: str, floats: float, instead: str) -> None:
     """Refuse `what` if that many floats are past the memory limit."""
     if 8 * floats > MEMORY_LIMIT:
         raise ValueError(
-            f"{what} needs about {8 * floats / 2**30:,.1f} GB, past the limit of "
-            f"{MEMORY_LIMIT // 2**30} GB; {instead}"
+            f"{what} needs about {8 * floats / 2**30:,.1f} GB, past the limit of {MEMORY_LIMIT // 2**30} GB; {instead}"
         )

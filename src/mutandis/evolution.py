@@ -76,9 +76,7 @@ class Evolution:
             strategy.update(generation)
         strategy.age += 1
         if not 0 <= strategy.sigma < math.inf:
-            raise ValueError(
-                f"the step size became {strategy.sigma}; a controller must return a positive number"
-            )
+            raise ValueError(f"the step size became {strategy.sigma}; a controller must return a positive number")
         self.unchecked += len(generation)
         if self.unchecked >= STRIDE or self.space.integers:
             self._review(generation, blind=bool(blind))

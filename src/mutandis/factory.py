@@ -87,9 +87,7 @@ def create(
     }
     if isinstance(constraints, list | tuple) and not constraints:
         constraints = None
-    cheap = (
-        None if constraints is None else Constraints(constraints, variables, settings["equality_tolerance"])
-    )
+    cheap = None if constraints is None else Constraints(constraints, variables, settings["equality_tolerance"])
     space, n = Space(variables), len(variables.x0)
     task = Task(
         dimension=n,
@@ -124,9 +122,7 @@ def restore(state: dict[str, Any], **given: Any) -> Optimizer:
         )
     damage = (KeyError, IndexError, AttributeError, ValueError)
     try:
-        open_to_change = [
-            key for key, entry in state["recipe"].items() if "code" in entry or key in CHANGEABLE
-        ]
+        open_to_change = [key for key, entry in state["recipe"].items() if "code" in entry or key in CHANGEABLE]
         arguments = read_recipe(state["recipe"], given)
         name = arguments.pop("strategy")
     except damage as error:

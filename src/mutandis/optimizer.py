@@ -49,9 +49,7 @@ class Optimizer:
         dead_end="_dead_end",
     )
 
-    def __init__(
-        self, evolution: Evolution, target: float | None, maximize: bool, arguments: dict[str, Any]
-    ) -> None:
+    def __init__(self, evolution: Evolution, target: float | None, maximize: bool, arguments: dict[str, Any]) -> None:
         self._evolution, self._strategy, self._task = evolution, evolution.strategy, evolution.strategy.task
         self._variables = self._task.space.variables
         self._arguments = arguments
@@ -153,9 +151,7 @@ class Optimizer:
             if task.nfev >= task.budget:
                 reasons["budget"] = f"spent the budget of {task.budget} evaluations"
         elif task.nfev >= CAP * task.dimension:
-            reasons["cap"] = (
-                f"no convergence within the cap of {CAP * task.dimension} evaluations; set a budget"
-            )
+            reasons["cap"] = f"no convergence within the cap of {CAP * task.dimension} evaluations; set a budget"
         elif best.row is None and task.nfev >= FAILURE_CAP:
             reasons["failed"] = f"gave up after {task.nfev} evaluations"
         if self._repeats is not None and not task.noisy and not self._repeats.unseen:
@@ -176,9 +172,7 @@ class Optimizer:
             notes.insert(0, "no feasible point was found, so x is the least violating one")
         elif self._target is not None and "target" not in reasons:
             notes.append("the target was not reached")
-        success = (
-            feasible and math.isfinite(value) and not reasons.keys() & {"unbounded", "cap", "infeasible"}
-        )
+        success = feasible and math.isfinite(value) and not reasons.keys() & {"unbounded", "cap", "infeasible"}
         return Result(
             x=self._variables.embed(x),
             fun=self._sign * value,
@@ -210,9 +204,7 @@ class Optimizer:
         if self._best.row is not None and self._task.constraints is not None:
             stored = self._best.row.constraints.shape[1] - (self._reported or 0)
             if stored != self._task.constraints.count:
-                raise ValueError(
-                    f"the saved run had {stored} constraints, these give {self._task.constraints.count}"
-                )
+                raise ValueError(f"the saved run had {stored} constraints, these give {self._task.constraints.count}")
 
     def _draw(self, k: int) -> Batch:
         task, waiting = self._task, self._pending.waiting
@@ -240,9 +232,7 @@ class Optimizer:
             raise ValueError(f"told points must be finite, got {describe(full[wild.argmax()])}")
         inside = self._variables.admits(full)
         for point in full[~inside]:
-            logger.warning(
-                "%s is outside the bounds or not whole: it is counted but not used", describe(point)
-            )
+            logger.warning("%s is outside the bounds or not whole: it is counted but not used", describe(point))
         return inside
 
     def _identify(self, x: Array) -> Batch:
@@ -257,9 +247,7 @@ class Optimizer:
         moves = np.abs((x[asked] - known.x) / unit).sum(axis=1)
         if moves.any():
             known.born[moves > NEGLIGIBLE * np.abs((known.x - centre) / unit).sum(axis=1)] = FOREIGN
-            known.points = np.where(
-                x[asked] == known.x, known.points, space.to_search(x[asked], known.points)
-            )
+            known.points = np.where(x[asked] == known.x, known.points, space.to_search(x[asked], known.points))
             known.x = x[asked]
         if asked.all():
             return known

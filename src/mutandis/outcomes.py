@@ -41,8 +41,7 @@ def read_value(given: Any, point: Array) -> float:
     except (TypeError, ValueError):
         pass
     raise TypeError(
-        f"the value at {describe(point)} must be one real number (NaN for a failed evaluation), "
-        f"got {given!r:.200}"
+        f"the value at {describe(point)} must be one real number (NaN for a failed evaluation), got {given!r:.200}"
     )
 
 
@@ -60,9 +59,7 @@ def read_values(given: Any, points: Array) -> Array:
     if len(items) != k:
         if k == 1:
             return np.array([read_value(given, points[0])])
-        raise ValueError(
-            f"F must hold one value for each of the {k} points, got {len(items)}: {given!r:.200}"
-        )
+        raise ValueError(f"F must hold one value for each of the {k} points, got {len(items)}: {given!r:.200}")
     return np.array([read_value(item, point) for item, point in zip(items, points, strict=True)])
 
 

@@ -1,8 +1,11 @@
 """What a run found."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 from mutandis.arrays import Array
+from mutandis.history import History, Table
 from mutandis.outcomes import describe
 
 
@@ -24,6 +27,20 @@ class Result:
     """Why the run ended, or that it has not."""
     feasible: bool
     """Whether `x` meets every constraint; if not, it is the least violating point."""
+    _record: Table | None = None
+
+    @cached_property
+    def history(self) -> History | None:
+        """Every evaluation, if the run was made with `history=True`."""
+        return None if self._record is None else History(*self._record)
+
+    def plot(self) -> Any:
+        """Draw value, step size and variables against evaluations, and return the Matplotlib figure."""
+        if self.history is None:
+            raise ValueError("this result has no history to plot; pass history=True to minimize")
+        from mutandis.plot import plot
+
+        return plot(self.history)
 
     def __repr__(self) -> str:
         return (

@@ -63,9 +63,7 @@ class Repeats:
 
     def remember(self, told: Batch) -> None:
         """Keep the outcomes of `told`."""
-        for x, value, constraints in zip(
-            told.x, told.values.tolist(), told.constraints.tolist(), strict=True
-        ):
+        for x, value, constraints in zip(told.x, told.values.tolist(), told.constraints.tolist(), strict=True):
             self.known[_key(x)] = [value, *constraints]
         while len(self.known) > MEMORY:
             del self.known[next(iter(self.known))]
@@ -76,9 +74,7 @@ class Repeats:
         new: list[Batch] = []
         answered: list[Batch] = []
         for attempt in range(PLAIN_ROUNDS + WIDER_ROUNDS):
-            batch = draw(
-                strategy, k if attempt < PLAIN_ROUNDS else k + 8, WIDENING ** (attempt + 1 - PLAIN_ROUNDS)
-            )
+            batch = draw(strategy, k if attempt < PLAIN_ROUNDS else k + 8, WIDENING ** (attempt + 1 - PLAIN_ROUNDS))
             for i, key in enumerate(map(_key, batch.x)):
                 outcome = self.known.get(key)
                 if k and (batch.tags[i] < 0 or (outcome is None and key not in taken)):

@@ -50,9 +50,7 @@ class Space:
         """The image of `mean`, and each variable's typical slope and second derivative within `spread` of it."""
         if not self.bounded:
             return self._unrounded(mean), self.scale, np.zeros(len(mean))
-        reach = np.maximum(
-            spread, 1e-4 * self._fold.margin / self.scale
-        )  # shorter differences drown in rounding
+        reach = np.maximum(spread, 1e-4 * self._fold.margin / self.scale)  # shorter differences drown in rounding
         below, centre, above = self._unrounded(mean + np.outer([-1, 0, 1], reach))
         slope, bend = (above - below) / (2 * reach), (above - 2 * centre + below) / reach**2
         typical = np.maximum(np.hypot(slope, bend * spread / 2), 1e-12 * self.scale)

@@ -49,9 +49,7 @@ class Convergence:
         if noisy or len(self.values) < window:
             return {}
         if self._level(self.values, window) and self._level(self.violations, window):
-            return {
-                "ftol": f"converged: the best values of recent generations agree within ftol={self.ftol:g}"
-            }
+            return {"ftol": f"converged: the best values of recent generations agree within ftol={self.ftol:g}"}
         if len(self.values) == PATIENCE * window + 1 and self._stagnant(window):
             return {"stagnation": "stagnated: the values no longer improve and the steps no longer shrink"}
         return {}

@@ -12,9 +12,7 @@ HUGE = 1e100
 # How far a told point may miss a bound or a whole number, relative to its size: float32 and printed text do.
 ROUNDING = 1e-6
 
-_BOUNDS_FORM = (
-    "bounds must be one (low, high) pair for each variable, one pair for all, or an object with lb and ub"
-)
+_BOUNDS_FORM = "bounds must be one (low, high) pair for each variable, one pair for all, or an object with lb and ub"
 
 
 class Variables:
@@ -26,9 +24,7 @@ class Variables:
         self.size = len(lower)
         integer = _per_variable("integrality", False if integrality is None else integrality, self.size) != 0
         if start is None:
-            _refuse(
-                ~np.isfinite(upper - lower), "x0=None needs finite bounds, but variable {i} has an open end"
-            )
+            _refuse(~np.isfinite(upper - lower), "x0=None needs finite bounds, but variable {i} has an open end")
             start = lower / 2 + upper / 2
         _refuse(
             (start < lower) | (start > upper),
@@ -109,21 +105,15 @@ def _numbers(name: str, given: Any) -> Array:
 def _start(x0: Any) -> Array:
     start = np.atleast_1d(_numbers("x0", x0))
     if start.ndim != 1 or not 0 < start.size <= MAX_VARIABLES:
-        raise ValueError(
-            f"x0 must be a flat sequence of 1 to {MAX_VARIABLES:,} numbers, got shape {start.shape}"
-        )
-    _refuse(
-        ~(np.abs(start) <= HUGE), "x0[{i}] is {0}; every variable needs a finite start, within ±1e100", start
-    )
+        raise ValueError(f"x0 must be a flat sequence of 1 to {MAX_VARIABLES:,} numbers, got shape {start.shape}")
+    _refuse(~(np.abs(start) <= HUGE), "x0[{i}] is {0}; every variable needs a finite start, within ±1e100", start)
     return start
 
 
 def _per_variable(name: str, given: Any, size: int) -> Array:
     values = _numbers(name, given)
     if values.shape not in ((), (1,), (size,)):
-        raise ValueError(
-            f"{name} must be one value, or one for each of the {size} variables; got {given!r:.200}"
-        )
+        raise ValueError(f"{name} must be one value, or one for each of the {size} variables; got {given!r:.200}")
     return np.broadcast_to(values, size).copy()
 
 

@@ -68,9 +68,7 @@ def test_the_gain_under_csa_is_arnolds_equation_25(noise, gain):
     assert theory.sphere_gain(scheme, theory.csa_sigma(scheme, noise), noise) == approx(gain, abs=1e-3)
 
 
-@pytest.mark.parametrize(
-    ("probe", "noise", "mirrored"), [(2, 0, False), (2, 3, False), (32, 8, True), (4, 8, True)]
-)
+@pytest.mark.parametrize(("probe", "noise", "mirrored"), [(2, 0, False), (2, 3, False), (32, 8, True), (4, 8, True)])
 def test_egs_gain(rng, probe, noise, mirrored):
     n, popsize, sigma = 40, 24, 2.0
     z = rng.standard_normal((1500, popsize, n))
@@ -87,9 +85,7 @@ def test_egs_gain_is_salomons_equation_9_by_default():
     assert theory.egs_gain(25, 2.0, 4.0) == approx(2 * np.sqrt(25 / (1 + 1 + 4)) - 2)
 
 
-@pytest.mark.parametrize(
-    ("exponent", "weight", "parents"), [(2, 0.01, 1), (1, 1, 3), (4, 2e-6, 3), (0, 1, 1)]
-)
+@pytest.mark.parametrize(("exponent", "weight", "parents"), [(2, 0.01, 1), (1, 1, 3), (4, 2e-6, 3), (0, 1, 1)])
 def test_static_laws_of_the_ridge(rng, exponent, weight, parents):
     ridge, scheme = Ridge(exponent, weight), Scheme.mu_lambda(parents, 10)
     n, sigma, distance = 100, 0.7, 50.0

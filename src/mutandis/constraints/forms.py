@@ -22,17 +22,13 @@ class Interval:
         if hasattr(constraint, "A"):
             matrix = constraint.A if hasattr(constraint.A, "toarray") else np.atleast_2d(constraint.A)
             if matrix.shape[1] != size:
-                raise ValueError(
-                    f"a LinearConstraint has {matrix.shape[1]} columns, but there are {size} variables"
-                )
+                raise ValueError(f"a LinearConstraint has {matrix.shape[1]} columns, but there are {size} variables")
             self.function = matrix.dot
         else:
             self.function = constraint.fun
         lower, upper = np.broadcast_arrays(np.asarray(constraint.lb, float), np.asarray(constraint.ub, float))
         if not (lower <= upper).all():
-            raise ValueError(
-                f"a constraint needs lb <= ub, got lb={constraint.lb!r} and ub={constraint.ub!r}"
-            )
+            raise ValueError(f"a constraint needs lb <= ub, got lb={constraint.lb!r} and ub={constraint.ub!r}")
         slack = np.where(lower == upper, tolerance, 0.0)
         self.lower, self.upper = lower - slack, upper + slack
 
@@ -97,7 +93,5 @@ class Constraints:
 
 def inward_steps(x: Array, lengths: Array, variables: Variables) -> Array:
     """Steps of these lengths along each axis, turned or shortened to stay within the bounds, and exact at `x`."""
-    lengths = np.minimum(
-        np.maximum(lengths, 4 * np.spacing(np.abs(x))), (variables.upper - variables.lower) / 2
-    )
+    lengths = np.minimum(np.maximum(lengths, 4 * np.spacing(np.abs(x))), (variables.upper - variables.lower) / 2)
     return np.clip(x + np.where(x + lengths > variables.upper, -lengths, lengths), variables.lower, None) - x

@@ -65,9 +65,7 @@ class Search:
             given = function(variables.embed(x))
         point = np.asarray(given, dtype=float)
         if point.shape != (variables.size,) or not np.isfinite(point).all():
-            raise ValueError(
-                f"the repair function must return {variables.size} finite numbers, got {given!r:.200}"
-            )
+            raise ValueError(f"the repair function must return {variables.size} finite numbers, got {given!r:.200}")
         return variables.nearest(variables.extract(point))
 
 

@@ -79,14 +79,10 @@ class AugmentedLagrangian(Handler):
             return feasible_first(batch)
         with np.errstate(invalid="ignore", over="ignore"):
             # Well inside, a constraint's term levels off at the bottom of its parabola.
-            g = np.maximum(
-                batch.constraints, -self.multipliers / np.where(self.penalties > 0, self.penalties, 1)
-            )
+            g = np.maximum(batch.constraints, -self.multipliers / np.where(self.penalties > 0, self.penalties, 1))
             merit = batch.values + (g * (self.multipliers + self.penalties * g / 2)).sum(axis=1)
         return np.where(batch.finite, merit, np.inf)
 
     def _check(self, constraints: Constraints | None, dimension: int) -> None:
-        fits(
-            f"a linear model of {dimension:,} variables", 30 * dimension**2, "use handler=mt.FeasibleFirst()"
-        )
+        fits(f"a linear model of {dimension:,} variables", 30 * dimension**2, "use handler=mt.FeasibleFirst()")
         self.archive = Archive(dimension, 1)

@@ -43,9 +43,7 @@ class Repair(Handler):
 
     def __post_init__(self) -> None:
         if self.function is not None and not callable(self.function):
-            raise TypeError(
-                f"Repair takes a function from a point to a feasible point, got {self.function!r}"
-            )
+            raise TypeError(f"Repair takes a function from a point to a feasible point, got {self.function!r}")
 
     def prepare(self, offspring: Batch, search: Search) -> None:
         rows = infeasible_rows(offspring, np.arange(len(offspring)), search)
@@ -85,9 +83,7 @@ class Repair(Handler):
         inside, outside = self.anchor, x
         for _ in range(BISECTIONS):
             middle = search._nearest((inside + outside) / 2)
-            inside, outside = (
-                (inside, middle) if (search.constraints(middle[None]) > 0).any() else (middle, outside)
-            )
+            inside, outside = (inside, middle) if (search.constraints(middle[None]) > 0).any() else (middle, outside)
         return inside
 
     def _check(self, constraints: Constraints | None, dimension: int) -> None:

@@ -46,9 +46,7 @@ class LowRankCovariance:
         change = decay - 1 + c1 * self.whiten(path) ** 2 + weights.dot(self.whiten(y) ** 2)
         # A path of pure noise has squared length n, so this rate keeps chance directions near variance 1.
         rate = 0.5 / len(path)
-        rows = np.vstack(
-            [np.sqrt((1 - rate) * self.excess)[:, None] * self.axes, rate**0.5 * path / self.diagonal]
-        )
+        rows = np.vstack([np.sqrt((1 - rate) * self.excess)[:, None] * self.axes, rate**0.5 * path / self.diagonal])
         excess, mixing = np.linalg.eigh(rows.dot(rows.T))
         strongest = np.flatnonzero(excess > 1e-12 * max(excess[-1], 1))[-RANK:]
         self.excess = excess[strongest]

@@ -67,9 +67,7 @@ class Corridor(Slope):
     Pass `constraints=corridor.constraints` to the optimiser.
     """
 
-    def __init__(
-        self, radius: float = 1.0, shape: str = "rectangular", axis: ArrayLike | None = None
-    ) -> None:
+    def __init__(self, radius: float = 1.0, shape: str = "rectangular", axis: ArrayLike | None = None) -> None:
         if not radius > 0:
             raise ValueError(f"radius must be above 0, not {radius!r}")
         if shape not in ("rectangular", "cylindrical"):

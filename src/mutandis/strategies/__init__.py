@@ -2,7 +2,11 @@
 
 from mutandis.strategies.base import Strategy
 from mutandis.strategies.cma import CMA
+from mutandis.strategies.correlated import Correlated
+from mutandis.strategies.egs import EGS
+from mutandis.strategies.hessian import Hessian
 from mutandis.strategies.mu_lambda import MuLambda
+from mutandis.strategies.nested import Nested
 from mutandis.strategies.one_plus_lambda import OnePlusLambda
 from mutandis.strategies.weighted import Weighted
 
@@ -12,4 +16,8 @@ STRATEGIES: dict[str, type[Strategy]] = {
     "one_plus_lambda": OnePlusLambda,
     "mu_lambda": MuLambda,
     "weighted": Weighted,
+    "correlated": Correlated,
+    "hessian": Hessian,
+    "egs": EGS,
+    "nested": Nested,
 }

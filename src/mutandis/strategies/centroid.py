@@ -43,8 +43,6 @@ class Centroid(Strategy):
         # The geometric mean has no drift of its own; the arithmetic one would grow the step.
         selected = generation.traits[: max(1, round(mueff))]
         modifier = math.exp(np.log(selected).mean()) if selected.size else 1.0
-        self.sigma = self.step_size.update(
-            self.sigma, Generation(self.n, success_rate, step, mueff, modifier)
-        )
+        self.sigma = self.step_size.update(self.sigma, Generation(self.n, success_rate, step, mueff, modifier))
         if values[0] == values[3 * k // 4] and not isinstance(self.step_size, Constant):
             self.sigma *= PLATEAU_GROWTH

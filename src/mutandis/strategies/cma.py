@@ -58,13 +58,9 @@ class PathLength(CSA):
         n, mueff = generation.dimension, generation.mueff
         c = (mueff + 2) / (n + mueff + 3)
         damping = 1 + c + 2 * max(0.0, math.sqrt((mueff - 1) / (n + 1)) - 1)
-        self.path = math.sqrt(c * (2 - c)) * generation.step + (
-            0 if self.path is None else (1 - c) * self.path
-        )
+        self.path = math.sqrt(c * (2 - c)) * generation.step + (0 if self.path is None else (1 - c) * self.path)
         chi = math.sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n**2))
-        return sigma * math.exp(
-            min(c / damping * (math.sqrt(self.path.dot(self.path)) / chi - 1), MAX_LOG_CHANGE)
-        )
+        return sigma * math.exp(min(c / damping * (math.sqrt(self.path.dot(self.path)) / chi - 1), MAX_LOG_CHANGE))
 
 
 class CMA(Centroid):

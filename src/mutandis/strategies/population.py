@@ -38,8 +38,9 @@ class Population(Strategy):
         self.mixing = self.mu if mixing is None else count("mixing", mixing)
         if self.mixing > self.mu:
             raise ValueError(f"mixing={self.mixing} takes more mates than there are parents ({self.mu})")
+        self.panmictic = self.mixing == self.mu
         fits(f"parents={self.mu} in {self.n} variables", 4 * self.mu * self.n, "lower parents")
-        fits(f"mixing={self.mixing}", 2 * self.popsize * self.mixing * (self.mixing < self.mu), "lower mixing")
+        fits(f"mixing={self.mixing}", 2 * self.popsize * self.mixing * (not self.panmictic), "lower mixing")
         self.parents: Batch | None = None
         """Best first; `born` is the generation that selected each."""
         self.genes: Array = np.ones((1, 1))
@@ -72,7 +73,7 @@ class Population(Strategy):
 
     def mate(self, k: int) -> Indices:
         """Line 6: the mates of `k` offspring, drawn with replacement; no columns if all parents are."""
-        return self.rng.integers(len(self.genes), size=(k, self.mixing if self.mixing < self.mu else 0))
+        return self.rng.integers(len(self.genes), size=(k, 0 if self.panmictic else self.mixing))
 
     def recombine(self, table: Array, mates: Indices, how: str) -> Array:
         """Lines 7 and 9: one row for each row of `mates`, from a `table` with one for each parent."""
@@ -150,7 +151,7 @@ class Population(Strategy):
     def _step(self, parents: Batch) -> Array:
         """The move of the centroid to `parents`, in units of its deviation under random selection."""
         variance = 1.0
-        if self.mixing < self.mu or self.recombination != "intermediate":
+        if not self.panmictic or self.recombination != "intermediate":
             scatter = np.square(self.whiten(self.points - self.mean).clip(-1e100, 1e100)).mean()
             variance += scatter / (self.mixing if self.recombination == "intermediate" else 1)
         return self.steps(parents).sum(axis=0) / math.sqrt(variance * len(parents))

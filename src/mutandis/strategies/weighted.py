@@ -6,9 +6,13 @@ from mutandis.batch import Batch
 from mutandis.checks import number
 from mutandis.order_statistics import expected_order_statistics
 from mutandis.step_size.csa import CSA
+from mutandis.step_size.one_fifth import OneFifth
 from mutandis.step_size.protocol import StepSize, own_copy
 from mutandis.strategies.centroid import Centroid
 from mutandis.task import Task
+
+# The theory assumes W(λ) ≪ N. From this ratio on, the paper's form diverges; Arnold's λ = N = 10 is just below.
+CROWDED = 0.8
 
 
 class Weighted(Centroid):
@@ -27,12 +31,19 @@ class Weighted(Centroid):
         step_size: StepSize | None = None,
     ) -> None:
         super().__init__(task, popsize, own_copy(step_size, CSA()))
+        if isinstance(self.step_size, OneFifth):
+            raise ValueError(
+                "weighted cannot use OneFifth: a mean that overshoots jumps about, and offspring then succeed by "
+                "luck however long the step is. Use CSA, or strategy 'mu_lambda'"
+            )
         self.kappa = None if kappa is None else number("kappa", kappa, above=0)
 
     def update(self, generation: Batch) -> None:
         e = expected_order_statistics(len(generation))
         w_lambda = float(e.dot(e))
         z = e.dot(self.steps(generation))  # κ times the progress vector, eq. 1 and 15
-        kappa = self.kappa or (1.0 if w_lambda < 0.8 * self.n else 2 * w_lambda / self.n)
-        self.mean = self.mean + (self.sigma / kappa) * z
-        self.adapt_sigma(generation, z / math.sqrt(w_lambda), mueff=len(e) / 3)  # eq. 18
+        crowded = w_lambda >= CROWDED * self.n
+        self.mean = self.mean + self.sigma / (self.kappa or (2 * w_lambda / self.n if crowded else 1.0)) * z
+        # Eq. 18. A crowded step is long even when it overshoots, so only its direction may count.
+        scale = max(float(z.dot(z)) / self.n, 1e-300) if crowded else w_lambda
+        self.adapt_sigma(generation, z / math.sqrt(scale), mueff=len(e) / 3)

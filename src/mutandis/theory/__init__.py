@@ -1,7 +1,8 @@
-"""The papers' closed forms."""
+"""The papers' closed forms, and a way to measure the same quantities on any optimiser."""
 
 from mutandis.order_statistics import expected_order_statistics
 from mutandis.theory.constrained import constraint_distance, growth_probability, smallest_popsize
+from mutandis.theory.measurement import Measurement, measure
 from mutandis.theory.ridge import ridge_distance, ridge_gain, ridge_progress, ridge_success
 from mutandis.theory.scheme import Scheme
 from mutandis.theory.sphere import (
@@ -14,12 +15,14 @@ from mutandis.theory.sphere import (
 )
 
 __all__ = [
+    "Measurement",
     "Scheme",
     "constraint_distance",
     "csa_sigma",
     "egs_gain",
     "expected_order_statistics",
     "growth_probability",
+    "measure",
     "one_plus_one_gain",
     "optimal_sigma",
     "ridge_distance",

@@ -47,9 +47,7 @@ class Scheme:
         if not 1 <= parents < popsize:
             raise ValueError(f"parents must be from 1 to popsize - 1 = {popsize - 1}, not {parents!r}")
         if recombination not in ("none", "intermediate", "dominant"):
-            raise ValueError(
-                f"recombination must be 'none', 'intermediate' or 'dominant', not {recombination!r}"
-            )
+            raise ValueError(f"recombination must be 'none', 'intermediate' or 'dominant', not {recombination!r}")
         if recombination == "none" and parents > 1:
             return cls(_speed_without_recombination(parents, popsize), 1.0)
         coefficient = float(expected_order_statistics(popsize)[:parents].mean())

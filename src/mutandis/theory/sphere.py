@@ -40,9 +40,7 @@ def optimal_sigma(scheme: Scheme, noise: float = 0.0) -> float:
 
 def csa_sigma(scheme: Scheme, noise: ArrayLike = 0.0) -> Array:
     """The step size at which CSA settles, or 0 if it stalls (Arnold 2004, eq. 24; its gain is eq. 25)."""
-    return (
-        np.sqrt(np.maximum(2 * (scheme.mass * scheme.coefficient) ** 2 - np.square(noise), 0)) / scheme.spread
-    )
+    return np.sqrt(np.maximum(2 * (scheme.mass * scheme.coefficient) ** 2 - np.square(noise), 0)) / scheme.spread
 
 
 def egs_gain(

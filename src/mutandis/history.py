@@ -1,0 +1,75 @@
+"""Every evaluation of a run."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mutandis.arrays import Array
+
+# The first columns of the table; the variables follow, then the constraints that the objective returned.
+COLUMNS = ("nfev", "fun", "feasible", "sigma")
+
+
+class Table(NamedTuple):
+    """What a `History` is made from. It costs nothing to hand out, however long the run."""
+
+    rows: Array
+    size: int
+    maximize: bool
+
+
+class History(dict[str, Any]):
+    """Columns with one entry an evaluation; `pandas.DataFrame(history)` makes a table of them.
+
+    `nfev` numbers the evaluations from 1, `fun` is the value (NaN if it failed), `feasible` whether it gave a
+    value and met the constraints, and `sigma` the step size when it came in. `x0`, `x1`, ... are the variables,
+    and `g0`, `g1`, ... the constraints that the objective returned.
+    """
+
+    def __init__(self, table: Array, size: int, maximize: bool) -> None:
+        table = table.view()
+        table.flags.writeable = False
+        self._table, self._size, self._maximize = table, size, maximize
+        super().__init__(zip(COLUMNS, table.T, strict=False))
+        self.update(nfev=self["nfev"].astype(int), feasible=self["feasible"].astype(bool))
+        self.update({f"x{i}": column for i, column in enumerate(self.x.T)})
+        self.update({f"g{i}": column for i, column in enumerate(table.T[len(COLUMNS) + size :])})
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return History, (self._table, self._size, self._maximize)
+
+    def __repr__(self) -> str:
+        return f"<History of {len(self._table)} evaluations in {self._size} variables>"
+
+    @property
+    def x(self) -> Array:
+        """The points, one row each."""
+        return self._table[:, len(COLUMNS) : len(COLUMNS) + self._size]
+
+    @property
+    def best(self) -> Array:
+        """The best feasible value up to each evaluation; NaN before the first."""
+        better = np.fmax if self._maximize else np.fmin
+        return better.accumulate(np.where(self["feasible"], self["fun"], np.nan))
+
+
+class Recorder:
+    """Rows that grow at a constant cost each."""
+
+    def __init__(self, rows: Array) -> None:
+        self._buffer, self._count = rows, len(rows)
+
+    @property
+    def rows(self) -> Array:
+        """The table so far. Later additions leave it as it is."""
+        return self._buffer[: self._count]
+
+    def add(self, rows: Array) -> None:
+        """Append `rows`. They are wider than earlier ones once the objective has shown its constraints."""
+        end, (room, width) = self._count + len(rows), self._buffer.shape
+        if end > room or rows.shape[1] > width:
+            larger = np.full((2 * end, max(width, rows.shape[1])), np.nan)
+            larger[: self._count, :width] = self.rows
+            self._buffer = larger
+        self._buffer[self._count : end, : rows.shape[1]] = rows
+        self._count = end

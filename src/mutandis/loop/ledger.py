@@ -1,0 +1,169 @@
+"""The points that are between `ask` and `tell`, and the journal from which they can be rebuilt."""
+
+import math
+import sys
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from mutandis.arrays import Array
+from mutandis.constraints.handler import NoFeasiblePoint
+from mutandis.history import COLUMNS, Recorder, Table
+from mutandis.optimizer import Optimizer
+from mutandis.outcomes import read_reported, read_value
+from mutandis.state import revive, snapshot
+from mutandis.storage import CheckpointFile, Record
+
+
+class Ledger:
+    """An optimiser with its untold points, each under a ticket: its number in the order of asking.
+
+    With a file, every change is a record of the journal. Since `ask` and `tell` are deterministic, replaying
+    the records on the snapshot before them gives the same ledger again.
+    """
+
+    def __init__(self, optimizer: Optimizer, seed: int | None = None) -> None:
+        self.optimizer, self.seed = optimizer, seed
+        self.points: dict[int, Array] = {}
+        self.values: dict[int, float] = {}
+        self.constraints: dict[int, Array] = {}
+        self.next_ticket = 0
+        self.width = optimizer._reported  # how many constraints come with each value, once that is known
+        self.recorder: Recorder | None = None
+        self.file: CheckpointFile | None = None
+        self.sound = True  # False if an exception broke off an `ask` or a `tell` halfway
+
+    @property
+    def finished(self) -> int:
+        """The evaluations so far, told or not."""
+        return self.optimizer.nfev + len(self.values)
+
+    @property
+    def room(self) -> int:
+        """The evaluations that the budget has left."""
+        budget = self.optimizer._task.budget
+        return sys.maxsize if budget is None else max(budget - self.finished, 0)
+
+    def history(self) -> Table | None:
+        """The told evaluations, if they are kept."""
+        if self.recorder is None:
+            return None
+        return Table(self.recorder.rows, self.optimizer._variables.size, self.optimizer._sign < 0)
+
+    def keep_history(self) -> None:
+        """Keep the evaluations from now on."""
+        if self.recorder is None:
+            self.recorder = Recorder(np.empty((0, len(COLUMNS) + self.optimizer._variables.size)))
+
+    def unevaluated(self) -> list[int]:
+        """The tickets without a value, oldest first."""
+        if not self.values:
+            return list(self.points)
+        return [ticket for ticket in self.points if ticket not in self.values]
+
+    def enter(self, X: Array) -> None:
+        """Give each row a ticket."""
+        for i in range(len(X)):
+            self.points[self.next_ticket + i] = X[i]
+        self.next_ticket += len(X)
+
+    def ask(self, k: int | None = None) -> None:
+        """Enter `k` new points; none if there is no feasible one, which the optimiser's `stop` then says."""
+        self.sound = False
+        try:
+            X = self.optimizer.ask(k)
+        except NoFeasiblePoint:
+            pass
+        else:
+            self.enter(X)
+            if self.file is not None:
+                self.file.append({"ask": snapshot(X)})
+        self.sound = True
+
+    def finish(self, ticket: int, outcome: Any) -> None:
+        """Take what the objective returned: a value or `(value, g)`. Anything else is refused."""
+        if self.width == 0 and isinstance(outcome, float):
+            self.values[ticket] = outcome
+        else:
+            self._read(ticket, outcome)
+        if self.file is not None:
+            self.file.append(self._outcome_record(ticket))
+
+    def tell(self) -> None:
+        """Tell all that have a value, in the order of asking."""
+        tickets = sorted(self.values)
+        X = np.array([self.points[ticket] for ticket in tickets])
+        F = [self.values[ticket] for ticket in tickets]
+        G = [self.constraints.get(ticket) for ticket in tickets] if self.constraints else None
+        self.sound = False
+        rows = None if self.recorder is None else self._history_rows(X, F, G)
+        self.optimizer.tell(X, F, G)
+        if self.recorder is not None and rows is not None:
+            self.recorder.add(rows)
+        for ticket in tickets:
+            del self.points[ticket]
+        self.values, self.constraints = {}, {}
+        if self.file is not None:
+            self.file.append({"tell": len(tickets)})
+        self.sound = True
+
+    def snapshot(self) -> Record:
+        """All of this, as the first record of a checkpoint."""
+        loop = {
+            "seed": self.seed,
+            "next_ticket": self.next_ticket,
+            "tickets": list(self.points),
+            "points": snapshot(np.array(list(self.points.values()))),
+            "outcomes": [self._outcome_record(ticket) for ticket in self.values],
+            "history": None if self.recorder is None else snapshot(self.recorder.rows),
+        }
+        return {"optimizer": self.optimizer.state(), "loop": loop}
+
+    def revive(self, loop: Record) -> None:
+        """Take back the loop's part of a `snapshot`."""
+        self.seed, self.next_ticket = loop["seed"], loop["next_ticket"]
+        self.points = dict(zip(loop["tickets"], revive(loop["points"]), strict=True))
+        self.recorder = None if loop["history"] is None else Recorder(revive(loop["history"]))
+        for record in loop["outcomes"]:
+            self.replay(record)
+
+    def replay(self, record: Record) -> None:
+        """Do again what a record of the journal stands for."""
+        match record:
+            case {"ask": points}:
+                # The recorded points count, so no value is misplaced if another machine rounds differently.
+                self.enter(X := revive(points))
+                with suppress(NoFeasiblePoint):
+                    self.optimizer.ask(len(X))
+            case {"ticket": ticket, "value": value, "g": g} if ticket in self.points:
+                self.finish(ticket, (revive(value), revive(g)))
+            case {"tell": count} if count == len(self.values):
+                self.tell()
+            case _:
+                raise ValueError(f"the journal is damaged: {record!r:.200} does not fit the records before it")
+
+    def _read(self, ticket: int, outcome: Any) -> None:
+        x = self.points[ticket]
+        value, g = outcome if isinstance(outcome, tuple) and len(outcome) == 2 else (outcome, None)
+        value = read_value(value, x)
+        if g is not None or self.width != 0:
+            signed = np.array([self.optimizer._sign * value])
+            table, self.width = read_reported(g, x[None], signed, self.width)
+            if g is not None and table.size:
+                self.constraints[ticket] = table[0]
+        self.values[ticket] = value
+
+    def _outcome_record(self, ticket: int) -> Record:
+        value, g = self.values[ticket], self.constraints.get(ticket)
+        return {"ticket": ticket, "value": snapshot(value), "g": snapshot(g)}
+
+    def _history_rows(self, X: Array, F: list[float], G: list[Array | None] | None) -> Array:
+        optimizer, k = self.optimizer, len(X)
+        missing = np.full(self.width or 0, math.nan)
+        reported = np.array([missing if g is None else g for g in G or [None] * k])
+        feasible = (optimizer._sign * np.array(F) < math.inf) & (reported <= 0).all(axis=1)
+        if (cheap := optimizer._task.constraints) is not None:
+            feasible &= (cheap(optimizer._variables.extract(X)) <= 0).all(axis=1)
+        numbers = optimizer.nfev + 1 + np.arange(k)
+        return np.column_stack([numbers, F, feasible, np.full(k, optimizer.sigma), X, reported])

@@ -1,0 +1,153 @@
+"""Worker processes, started by loky. Each has its own pipe, so one can die or be killed and spare the rest."""
+
+import os
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from multiprocessing.connection import wait
+from time import monotonic
+from typing import Any
+
+import cloudpickle
+from loky.backend import get_context
+from loky.backend.utils import kill_process_tree
+
+from mutandis.arrays import Array
+from mutandis.loop.objective import Failed, Objective, Raised
+from mutandis.loop.worker import serve
+
+# A worker is given up when it has died this many times in a row before it was ready.
+FALSE_STARTS = 3
+# Seconds that idle workers get to flush their files and exit, before they are killed.
+FAREWELL = 2.0
+
+
+def pickled(objective: Objective) -> bytes:
+    """The objective as workers get it."""
+    try:
+        return bytes(cloudpickle.dumps(objective))
+    except Exception as error:
+        raise TypeError(
+            f"the objective and its args cannot be sent to worker processes ({error}); create what cannot be "
+            "pickled inside the objective, or use threads: executor=ThreadPoolExecutor(k)"
+        ) from error
+
+
+class Worker:
+    """One process, and the ticket that it is working on."""
+
+    def __init__(self, objective: bytes, false_starts: int = 0) -> None:
+        context = get_context("loky")
+        self.connection, theirs = context.Pipe()
+        self.process = context.Process(target=serve, args=(theirs, objective, os.getpid()))
+        self.process.start()
+        theirs.close()
+        self.ready, self.false_starts = False, false_starts
+        self.ticket: int | None = None
+
+    @property
+    def idle(self) -> bool:
+        return self.ready and self.ticket is None
+
+    def kill(self) -> None:
+        """End the process and whatever it has started."""
+        if sys.platform == "win32":
+            kill_process_tree(self.process)
+        else:
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(self.process.pid, signal.SIGKILL)
+            if self.process.is_alive():  # it may not have its own group yet
+                os.kill(self.process.pid, signal.SIGKILL)
+        self.process.join()
+        self.connection.close()
+
+
+class Processes:
+    """A `Pool` of workers, each replaced when it is lost."""
+
+    def __init__(self, objective: bytes) -> None:
+        self.objective = objective
+        self.workers: list[Worker] = []
+        self.fault: BaseException | None = None  # why a worker could not start, kept until results are safe
+
+    def free(self) -> int:
+        return sum(worker.idle for worker in self.workers)
+
+    def submit(self, ticket: int, x: Array) -> None:
+        worker = next(worker for worker in self.workers if worker.idle)
+        worker.ticket = ticket
+        with suppress(OSError):  # if it has just died, `collect` finds out
+            worker.connection.send(x)
+
+    def collect(self, timeout: float) -> list[tuple[int, Any]]:
+        if self.fault is not None:
+            fault, self.fault = self.fault, None
+            raise fault
+        heard = wait([worker.connection for worker in self.workers], timeout)
+        outcomes = []
+        for worker in list(self.workers):
+            # A dead worker's pipe stays silent while a child of it holds the other end.
+            if worker.connection in heard or not worker.process.is_alive():
+                ticket, outcome = worker.ticket, self._hear(worker)
+                if ticket is not None:
+                    outcomes.append((ticket, outcome))
+                elif isinstance(outcome, Raised):
+                    self.fault = outcome.error
+        return outcomes
+
+    def abandon(self, ticket: int) -> None:
+        self._replace(next(worker for worker in self.workers if worker.ticket == ticket))
+
+    def close(self) -> None:
+        """Let the idle workers exit, and kill the others."""
+        idle = [worker for worker in self.workers if worker.idle]
+        try:
+            for worker in idle:
+                worker.connection.close()
+            end = monotonic() + FAREWELL
+            for worker in idle:
+                worker.process.join(max(end - monotonic(), 0))
+        finally:
+            for worker in self.workers:
+                worker.kill()
+
+    def _hear(self, worker: Worker) -> Any:
+        """What the worker has sent, or what its death amounts to."""
+        try:
+            message = worker.connection.recv_bytes() if worker.connection.poll() else None
+        except (EOFError, OSError):
+            message = None
+        if message is None:
+            return self._mourn(worker)
+        try:
+            outcome = cloudpickle.loads(message)
+        except Exception as error:
+            outcome = Raised(error)
+        worker.ready, worker.ticket = worker.ready or outcome is None, None
+        return outcome
+
+    def _mourn(self, worker: Worker) -> Failed | Raised:
+        replacement = self._replace(worker)
+        code = f"exit code {worker.process.exitcode}"
+        if replacement.false_starts >= FALSE_STARTS:
+            return Raised(RuntimeError(f"workers keep dying while they load the objective ({code})"))
+        return Failed("its worker died", code)
+
+    def _replace(self, worker: Worker) -> Worker:
+        worker.kill()
+        self.workers.remove(worker)
+        self.workers.append(Worker(self.objective, 0 if worker.ready else worker.false_starts + 1))
+        return self.workers[-1]
+
+
+@contextmanager
+def processes(objective: bytes, count: int) -> Iterator[Processes]:
+    """`count` workers, none of which outlives the block."""
+    pool = Processes(objective)
+    try:
+        for _ in range(count):
+            pool.workers.append(Worker(objective))
+        yield pool
+    finally:
+        pool.close()

@@ -1,0 +1,85 @@
+"""From a checkpoint back to an optimiser, or to a run."""
+
+from typing import Any
+
+import numpy as np
+
+from mutandis.factory import CHANGEABLE, restore
+from mutandis.loop.ledger import Ledger
+from mutandis.optimizer import Optimizer
+from mutandis.outcomes import describe
+from mutandis.recipe import write_recipe
+from mutandis.state import revive
+from mutandis.storage import CheckpointFile, PathLike, Record, read_checkpoint
+
+
+def load(path: PathLike, **given: Any) -> Optimizer:
+    """The optimiser that `Optimizer.save` or `minimize(checkpoint=...)` stored, with every finished evaluation.
+
+    Loading runs no code from the file, and none is stored: pass `constraints`, and any `strategy`, `step_size`
+    or `handler` of your own, again. A new `budget`, `target`, `xtol` or `ftol` replaces the stored one.
+    """
+    ledger = _rebuild(read_checkpoint(path), given, path)
+    if ledger.values:
+        ledger.tell()
+    return ledger.optimizer
+
+
+def resume(file: CheckpointFile, fresh: Ledger) -> Ledger:
+    """The run in `file`, if it is the one that `fresh` would begin, with the limits and the code of `fresh`."""
+    records, arguments = file.read(), fresh.optimizer._arguments
+    wanted = write_recipe(arguments)
+    try:
+        stored = records[0]["optimizer"]["recipe"]
+        differences = _differences(stored, wanted)
+        seed = records[0].get("loop", {}).get("seed")
+    except (KeyError, TypeError, AttributeError, ValueError) as error:
+        raise ValueError(f"{file.path} is damaged: {error!r}") from error
+    if None not in (seed, fresh.seed) and seed != fresh.seed:
+        differences.append(f"seed is {seed} there and {fresh.seed} here")
+    if differences:
+        raise ValueError(
+            f"the checkpoint {file.path} does not match this run: {'; '.join(differences)}. It was left as it "
+            "is; pass the same arguments to resume it, or choose another path"
+        )
+    given = {key: arguments[key] for key, entry in wanted.items() if "code" in entry or key in CHANGEABLE}
+    return _rebuild(records, given, file.path)
+
+
+def _rebuild(records: list[Record], given: dict[str, Any], path: PathLike) -> Ledger:
+    first, *journal = records
+    # The journal is replayed under the old limits, on which the asked points may depend.
+    code = {key: value for key, value in given.items() if key not in CHANGEABLE}
+    try:
+        ledger = Ledger(restore(first["optimizer"], **(code if journal else given)))
+        if "loop" in first:
+            ledger.revive(first["loop"])
+        for record in journal:
+            ledger.replay(record)
+    except (KeyError, ValueError) as error:
+        reason = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise ValueError(f"cannot go on from {path}: {reason}") from error
+    if journal and code.keys() != given.keys():
+        ledger.optimizer = restore(ledger.optimizer.state(), **given)
+    return ledger
+
+
+def _differences(stored: Record, wanted: Record) -> list[str]:
+    """Where two recipes disagree. Code is not stored, so any code passes for any other."""
+    unset = {"value": None}
+    differences = []
+    for key in stored | wanted:
+        old, new = stored.get(key, unset), wanted.get(key, unset)
+        if old != new and key not in CHANGEABLE and not ("code" in old and "code" in new):
+            differences.append(f"{key} is {_shown(old)} there and {_shown(new)} here")
+    return differences
+
+
+def _shown(entry: Record) -> str:
+    if "value" in entry:
+        value = revive(entry["value"])
+        return " ".join(describe(value).split()) if isinstance(value, np.ndarray) else repr(value)
+    if "class" in entry:
+        options = ", ".join(f"{name}={_shown(option)}" for name, option in entry["options"].items())
+        return f"{entry['class']}({options})"
+    return str(entry["code"])

@@ -1,0 +1,177 @@
+"""One call of `minimize`, whoever evaluates: its clock, its checkpoint, its reports and its end."""
+
+import dataclasses
+import logging
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable
+from time import monotonic
+from typing import Any
+
+import numpy as np
+
+from mutandis.loop.interrupt import Interrupt
+from mutandis.loop.ledger import Ledger
+from mutandis.loop.objective import Failed, Raised
+from mutandis.loop.progress import Progress
+from mutandis.outcomes import describe
+from mutandis.result import Result
+
+logger = logging.getLogger("mutandis")
+
+# Snapshots take about this share of the time: more slows the run, less lengthens the replay on resuming.
+SNAPSHOT_SHARE = 0.02
+# A power cut may undo this many seconds of serial work; to sync after quicker evaluations costs more than they do.
+UNSYNCED = 0.05
+
+
+class Run:
+    """What the serial and the parallel loop share."""
+
+    def __init__(
+        self, ledger: Ledger, max_time: float, callback: Callable[[Result], Any] | None, progress: bool
+    ) -> None:
+        self.ledger, self.interrupt = ledger, Interrupt()
+        self.deadline = monotonic() + max_time
+        self.ending = ""  # why the run ends, once it does
+        self._max_time, self._callback = max_time, callback
+        self._failures: Counter[str] = Counter()
+        self._unreported = 0
+        self._next_snapshot = self._next_sync = 0.0
+        self._save()
+        self._progress = Progress(ledger) if progress else None
+
+    def carry_out(self, loop: Callable[["Run"], None]) -> Result:
+        """Run `loop`. However it ends, the checkpoint is written; an exception leaves with the result on it."""
+        try:
+            with self.interrupt:
+                try:
+                    loop(self)
+                finally:
+                    self._conclude()
+                if self._unreported:
+                    self._report()
+        except BaseException as error:
+            self.ending = f"ended by {type(error).__name__}"
+            self._attach_result(error)
+            raise
+        result = self.result()
+        logger.info("ended after %d evaluations at %.8g: %s", result.nfev, result.fun, result.message)
+        return result
+
+    def result(self) -> Result:
+        """The optimiser's result, with the history and the loop's own reason to end."""
+        result = self.ledger.optimizer.result
+        message = result.message.replace("the run has not ended", self.ending) if self.ending else result.message
+        return dataclasses.replace(result, message=message, _record=self.ledger.history())
+
+    def out_of_time(self) -> bool:
+        """Whether `max_time` has passed."""
+        if monotonic() < self.deadline:
+            return False
+        self.ending = self.ending or f"reached max_time of {self._max_time:g} s"
+        return True
+
+    def over(self) -> bool:
+        """Whether no more points should be handed out."""
+        if not self.ending and (reasons := self.ledger.optimizer.stop()):
+            self.ending = "; ".join(reasons.values())
+        return bool(self.ending) or self.out_of_time()
+
+    def finish(self, ticket: int, outcome: Any) -> None:
+        """Write down one evaluation, or raise what it raised."""
+        if not isinstance(outcome, float):
+            if isinstance(outcome, Raised):
+                raise outcome.error
+            if isinstance(outcome, Failed):
+                self._log_failure(ticket, outcome)
+                outcome = math.nan
+        self.ledger.finish(ticket, outcome)
+        if self.ledger.file is not None and monotonic() >= self._next_sync:
+            self.sync()
+        if self._progress is not None:
+            self.show()
+
+    def finish_all(self, outcomes: Iterable[tuple[int, Any]]) -> None:
+        """Write down every sound outcome, and only then raise the first error."""
+        errors = []
+        for ticket, outcome in outcomes:
+            try:
+                self.finish(ticket, outcome)
+            except BaseException as error:
+                errors.append(error)
+        if errors:
+            raise errors[0]
+
+    def tell(self, whole_round: bool = True) -> None:
+        """Tell the finished evaluations, and call back once a round's worth has been told."""
+        self._unreported += len(self.ledger.values)
+        self.ledger.tell()
+        if self.ledger.file is not None and monotonic() >= self._next_snapshot:
+            self._save()
+        if self._progress is not None:
+            self.show()
+        if self._callback is not None and (whole_round or self._unreported >= self.ledger.optimizer.popsize):
+            self._report()
+
+    def sync(self) -> None:
+        """Make the journal survive a power cut."""
+        if self.ledger.file is not None:
+            self.ledger.file.sync()
+            self._next_sync = monotonic() + UNSYNCED
+
+    def show(self) -> None:
+        """Bring the progress bar up to date."""
+        if self._progress is not None and self.ledger.sound:
+            self._progress.show(self._failures.total())
+
+    def _save(self) -> None:
+        if self.ledger.file is not None:
+            start = monotonic()
+            self.ledger.file.replace(self.ledger.snapshot())
+            self._next_snapshot = start + (monotonic() - start) / SNAPSHOT_SHARE
+
+    def _report(self) -> None:
+        self._unreported = 0
+        if self._callback is not None:
+            try:
+                answer = self.interrupt.call(self._callback, self.result())
+            except StopIteration:
+                answer = True
+            if answer is True or answer is np.True_:
+                self.ending = self.ending or "stopped by the callback"
+
+    def _conclude(self) -> None:
+        """Save an unfinished round as it is, so that a resumed run completes it; then tell it for the result."""
+        ledger = self.ledger
+        try:
+            if ledger.sound:
+                self._save()
+        finally:
+            ledger.file = None
+            if ledger.sound and ledger.values:
+                self._unreported += len(ledger.values)
+                ledger.tell()
+            if self._progress is not None:
+                self._progress.close(self._failures.total())
+
+    def _attach_result(self, error: BaseException) -> None:
+        try:
+            result = vars(error)["result"] = self.result()
+        except Exception:  # under noise the result calls the constraints, which may be what raised
+            logger.exception("no result could be attached to the exception")
+        else:
+            note = f"mutandis: this exception's .result holds the run so far ({result.nfev} evaluations)"
+            vars(error).setdefault("__notes__", []).append(note)
+
+    def _log_failure(self, ticket: int, failure: Failed) -> None:
+        first = failure.cause not in self._failures
+        self._failures[failure.cause] += 1
+        logger.log(
+            logging.WARNING if first else logging.INFO,
+            "the evaluation at %s failed: %s%s%s",
+            describe(self.ledger.points[ticket]),
+            failure.cause,
+            f" ({failure.detail})" if failure.detail else "",
+            "; the run goes on, and logs more of this kind at level INFO" if first else "",
+        )

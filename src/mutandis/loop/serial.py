@@ -1,0 +1,65 @@
+"""The loop in whole rounds, and the ways to evaluate a round in this thread."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from mutandis.arrays import Array
+from mutandis.loop.objective import Failed, Objective, Raised
+from mutandis.loop.run import Run
+from mutandis.outcomes import read_values
+
+
+def in_rounds(evaluate: Callable[[Run, list[int]], None], run: Run) -> None:
+    """Ask, evaluate all, tell. The run does not depend on who evaluates, nor on where it was broken off."""
+    ledger = run.ledger
+    while not run.over():
+        if not ledger.points:
+            ledger.ask()
+        if tickets := ledger.unevaluated()[: ledger.room]:
+            evaluate(run, tickets)
+        if not ledger.points or len(ledger.values) < len(ledger.points):
+            return  # no feasible point was found, or the budget or the time ran out within the round
+        run.tell()
+
+
+def one_by_one(objective: Objective, run: Run, tickets: list[int]) -> None:
+    """Call the objective for each point."""
+    points, call = run.ledger.points, run.interrupt.call
+    for ticket in tickets:
+        if run.out_of_time():
+            return
+        run.finish(ticket, call(objective, points[ticket]))
+
+
+def all_at_once(objective: Objective, run: Run, tickets: list[int]) -> None:
+    """Call a vectorized objective, with the points as rows."""
+    X = np.array([run.ledger.points[ticket] for ticket in tickets])
+    run.finish_all(zip(tickets, _each_outcome(run.interrupt.call(objective, X), X), strict=True))
+
+
+def _each_outcome(returned: Any, X: Array) -> Sequence[Any]:
+    if isinstance(returned, Failed | Raised):
+        return [returned] * len(X)
+    if isinstance(returned, tuple) and len(returned) == 2 and np.iterable(returned[0]):
+        values, G = returned
+        if not np.iterable(G) or len(rows := list(G)) != len(X):
+            raise ValueError(
+                f"a vectorized objective must return one row of constraints for each of the {len(X)} points, "
+                f"got {G!r:.200}"
+            )
+        return list(zip(_each_value(values, X), rows, strict=True))
+    return _each_value(returned, X)
+
+
+def _each_value(values: Any, X: Array) -> Sequence[Any]:
+    if isinstance(values, list | tuple) and len(values) == len(X):
+        return values  # checked one by one, so that a bad value does not lose the others
+    try:
+        return list(read_values(values, X).tolist())
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"a vectorized objective gets points as rows, here of shape {X.shape}, and must return one number "
+            f"for each row; got {values!r:.200}"
+        ) from None
