@@ -1,0 +1,70 @@
+"""One search shared by all workers, without a lock on the storage.
+
+Each trial stores a step that names its parent, and now and then a snapshot. A worker follows the chain that ends in
+the newest step, and adds to it. If two add to the same parent at once, the step of the higher trial wins; the other
+trial's result is told like any other, so nothing is lost.
+"""
+
+from optuna import Study
+from optuna.logging import get_logger
+from optuna.study import StudyDirection
+from optuna.trial import FrozenTrial
+
+from mutandis_optuna import records
+from mutandis_optuna.layout import Layout, Space
+from mutandis_optuna.ledger import Ledger
+from mutandis_optuna.search import Search
+from mutandis_optuna.settings import Settings
+
+logger = get_logger("optuna.mutandis")
+
+
+class Chain:
+    """One worker's copy of a study's search."""
+
+    def __init__(self, study: Study, settings: Settings) -> None:
+        self.study, self.settings = study, settings
+        self.maximize = study.direction == StudyDirection.MAXIMIZE
+        self.name = settings.name(self.maximize)
+        self.ledger = Ledger(study, self.name)
+        self._search: Search | None = None
+
+    def sample(self, trial: FrozenTrial, space: Space) -> dict[str, object]:
+        """The parameters for `trial`, once the ledger holds the trials before it."""
+        # A search that is interrupted half-way is dropped, and later rebuilt from the storage.
+        search, self._search = self._search, None
+        if search is None or search.head < self.ledger.newest:
+            search = self._follow(search)
+        if search is None or search.head < trial.number:
+            search = self._extend(search, trial, space)
+        self._search = search
+        point = search.untold.get(trial.number)
+        params = {} if point is None else search.layout.params(point)
+        return {name: value for name, value in params.items() if name in space}
+
+    def _follow(self, search: Search | None) -> Search | None:
+        """The search after the newest step, from `search` or a snapshot, whichever is nearer; None if there is none."""
+        trials, steps = self.ledger.trials, []
+        number: int | None = self.ledger.newest
+        while search is None or number != search.head:
+            step = None if number is None or number < 0 else records.read_step(trials[number])
+            if step is None or step.settings != self.name:
+                return None  # a new study, or one to which only some trials were copied
+            if snapshot := records.read_snapshot(trials[step.trial]):
+                search = Search.from_snapshot(snapshot, step.trial, self.settings)
+                break
+            steps.append(step)
+            number = step.parent
+        for step in reversed(steps):
+            search.replay(step, trials)
+        return search
+
+    def _extend(self, search: Search | None, trial: FrozenTrial, space: Space) -> Search:
+        constraints = self.ledger.survey.constraints
+        if search is None or (search.layout.space, search.layout.constraints) != (space, constraints):
+            logger.debug("trial %d begins a search over %s", trial.number, ", ".join(space))
+            layout = Layout(space, constraints)
+            search = Search(layout, self.settings.create(layout, self.maximize, trial.number))
+        step = search.advance(trial.number, self.ledger.trials, self.name)
+        records.write(self.study, trial, step, search.snapshot() if search.countdown <= 0 else "")
+        return search

@@ -1,0 +1,100 @@
+"""An optimiser, and its account of a study's trials."""
+
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+from optuna.trial import FrozenTrial
+
+import mutandis as mt
+from mutandis_optuna.layout import Layout, Point
+from mutandis_optuna.records import Step
+from mutandis_optuna.settings import Settings
+
+# Steps between snapshots: more save storage, fewer shorten the replay when a worker joins or loses a race.
+INTERVAL = 32
+# The interval grows with the snapshot, so that snapshots add about this many bytes a trial at most.
+BYTES_A_STEP = 2000
+
+
+@dataclass
+class Search:
+    """The state after the step of trial `head`."""
+
+    layout: Layout
+    optimizer: mt.Optimizer
+    head: int = -1
+    #: The trials up to `head` whose results have not been told, each with the point asked for it, if any.
+    untold: dict[int, Point | None] = field(default_factory=dict)
+    #: Steps until the next snapshot.
+    countdown: int = 0
+
+    def advance(self, number: int, trials: Sequence[FrozenTrial], settings: str) -> Step:
+        """Tell the results that have come in, then ask for trial `number`.
+
+        Earlier trials that have no point yet get theirs first. Another worker may be making that very step, and
+        this way the two do not take the same point.
+        """
+        parent, first = self.head if self.head >= 0 else None, self.head + 1
+        self._move_to(number)
+        earlier = [trials[other] for other in self.untold if other != number]
+        told = [trial.number for trial in earlier if trial.state.is_finished()]
+        self._tell(trials[other] for other in told)
+        waiting = [other for other in range(first, number) if self._may_sample(trials[other])]
+        asked = {}
+        for other in [*waiting, number]:
+            # A search begins with the centre, and goes on from the best of all that is known by its first ask.
+            asked[other] = self.layout.centre() if parent is None and not asked else self._ask()
+        self.untold.update(asked)
+        return Step(number, settings, parent, told if parent is not None else [], asked)
+
+    def replay(self, step: Step, trials: Sequence[FrozenTrial]) -> None:
+        """Follow a stored step. If the asks give other points today, the stored ones count as from elsewhere."""
+        self._move_to(step.trial)
+        self._tell(trials[other] for other in step.told if other in self.untold and trials[other].state.is_finished())
+        for other, point in step.asked.items():
+            self._ask()
+            self.untold[other] = point
+
+    def snapshot(self) -> str:
+        """The search as JSON text; the count to the next snapshot begins anew."""
+        data = self.layout.to_data() | {"untold": self.untold, "optimizer": self.optimizer.state()}
+        text = json.dumps(data, allow_nan=False, separators=(",", ":"))
+        self.countdown = _interval(text)
+        return text
+
+    @classmethod
+    def from_snapshot(cls, text: str, head: int, settings: Settings) -> "Search":
+        """The inverse of `snapshot`."""
+        data = json.loads(text)
+        untold = {int(number): point for number, point in data["untold"].items()}
+        return cls(Layout.from_data(data), settings.restore(data["optimizer"]), head, untold, _interval(text))
+
+    def _move_to(self, number: int) -> None:
+        self.untold.update(dict.fromkeys(range(self.head + 1, number + 1)))
+        self.head, self.countdown = number, self.countdown - 1
+
+    def _may_sample(self, trial: FrozenTrial) -> bool:
+        if trial.state.is_finished():
+            return False
+        free = self.layout.space.keys() - trial.system_attrs.get("fixed_params", {})
+        return bool(free) and not any(name in trial.params for name in free)
+
+    def _ask(self) -> Point:
+        return self.optimizer.ask(1)[0].tolist()
+
+    def _tell(self, trials: Iterable[FrozenTrial]) -> None:
+        rows = []
+        for trial in trials:
+            sample = self.untold.pop(trial.number)
+            point = self.layout.locate(trial, sample or self.optimizer.mean.tolist(), sampled=sample is not None)
+            # A trial that had no sample and none of the parameters says nothing about any point.
+            if point is not None and (sample or self.layout.space.keys() & trial.params):
+                rows.append((point, *self.layout.outcome(trial)))
+        if rows:
+            points, values, constraints = zip(*rows, strict=True)
+            self.optimizer.tell(points, values, constraints if self.layout.constraints else None)
+
+
+def _interval(snapshot: str) -> int:
+    return max(INTERVAL, len(snapshot) // BYTES_A_STEP)

@@ -1,0 +1,74 @@
+"""The sampler's strategy and options, and the optimisers made from them."""
+
+import hashlib
+import json
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+import mutandis as mt
+from mutandis_optuna.layout import Layout
+
+_SET_BY_THE_STUDY = {
+    "x0": "study.enqueue_trial(params)",
+    "bounds": "the ranges of trial.suggest_float",
+    "integrality": "trial.suggest_int",
+    "constraints": "trial.set_constraint(key, value)",
+    "maximize": 'optuna.create_study(direction="maximize")',
+}
+# What `mt.restore` may change, so that a change needs no new search.
+_CHANGEABLE = ("budget", "target", "xtol", "ftol")
+
+
+class Settings:
+    """The arguments of `MutandisSampler`, checked."""
+
+    def __init__(self, strategy: str | type[mt.Strategy], seed: Any, sigma0: float, options: dict[str, Any]) -> None:
+        for name in options.keys() & _SET_BY_THE_STUDY:
+            raise TypeError(f"MutandisSampler takes no {name}; use {_SET_BY_THE_STUDY[name]}")
+        if not (isinstance(sigma0, Real) and 0 < float(sigma0) <= 1):
+            raise ValueError(f"sigma0 is a share of each parameter's range, above 0 and at most 1; got {sigma0!r}")
+        mt.create(strategy, [0.0, 0.0], seed=seed, **options)  # refuses bad arguments before the first trial
+        self.strategy, self.sigma0, self.options = strategy, float(sigma0), options
+        if isinstance(seed, np.random.RandomState):
+            seed = seed.randint(2**31)
+        self._entropy = int(np.random.default_rng(int(seed) if isinstance(seed, float) else seed).integers(2**63))
+
+    def seed(self, *purpose: int | str) -> int:
+        """A seed for one purpose, so that workers with equal settings do not repeat each other's points."""
+        return int(_digest([self._entropy, *purpose])[:8], 16)
+
+    def name(self, maximize: bool) -> str:
+        """What tells these settings from others in a study. Of a part, only the class counts."""
+        options = {key: value for key, value in self.options.items() if key not in _CHANGEABLE}
+        return _digest([self.strategy, self.sigma0, options, maximize])
+
+    def create(self, layout: Layout, maximize: bool, number: int) -> mt.Optimizer:
+        """The optimiser of a search that begins at trial `number`."""
+        endless: dict[str, Any] = {"restarts": True} if self.strategy in ("auto", "cma") else {}
+        return mt.create(
+            self.strategy,
+            layout.centre(),
+            np.maximum(self.sigma0 * np.array(layout.tops), 0.5 * np.array(layout.integrality)),
+            bounds=[(0, top) for top in layout.tops],
+            integrality=layout.integrality,
+            maximize=maximize,
+            seed=self.seed(number),
+            **endless | self.options,
+        )
+
+    def restore(self, state: dict[str, Any]) -> mt.Optimizer:
+        """The optimiser of a stored search, with the user's own parts."""
+        given = {"strategy": self.strategy, **self.options}
+        code = {key for key, entry in state["recipe"].items() if "code" in entry}
+        return mt.restore(state, **{key: given[key] for key in given.keys() & {*code, *_CHANGEABLE}})
+
+
+def _digest(value: Any) -> str:
+    def plain(other: Any) -> Any:
+        if isinstance(other, np.ndarray | np.generic):
+            return other.tolist()
+        return getattr(other, "__name__", type(other).__name__)
+
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=plain).encode()).hexdigest()[:12]
