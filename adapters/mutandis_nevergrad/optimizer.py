@@ -1,0 +1,117 @@
+"""Nevergrad's `Optimizer`, with one of mutandis behind it."""
+
+import math
+from typing import Any
+
+import nevergrad as ng
+import numpy as np
+from nevergrad.optimization.base import ConfiguredOptimizer, Optimizer
+
+import mutandis as mt
+from mutandis_nevergrad.encoding import Encoding
+from mutandis_nevergrad.leaves import Array
+
+# Where a candidate keeps the point that it was made from, since a `Choice` cannot give that back.
+POINT = "mutandis_point"
+# Nevergrad's loop never ends at convergence, so these go on to new runs even without a budget.
+RESTARTING = ("auto", "cma")
+
+
+class MutandisOptimizer(Optimizer):
+    """The search begins at the first `ask` or `tell`: users set the seed and the constraints until then."""
+
+    _encoding: Encoding
+
+    def __init__(
+        self,
+        parametrization: int | ng.p.Parameter,
+        budget: int | None = None,
+        num_workers: int = 1,
+        *,
+        config: ConfiguredOptimizer,
+    ) -> None:
+        super().__init__(parametrization, budget=budget, num_workers=num_workers)
+        self._options = config.config()
+        self._search: mt.Optimizer | None = None
+        self._outcome: tuple[Any, Any] | None = None  # of the `tell` under way
+        self._violations = 0  # the most that have come with one loss
+        self._dead_end = False
+
+    def tell(
+        self, candidate: ng.p.Parameter, loss: Any, constraint_violation: Any = None, penalty_style: Any = None
+    ) -> None:
+        """As in Nevergrad, but the search gets the loss and the violations as they are, not one penalised sum."""
+        self._outcome = loss, constraint_violation
+        try:
+            super().tell(candidate, loss, constraint_violation, penalty_style)
+        finally:
+            self._outcome = None
+
+    def recommend(self) -> ng.p.Parameter:
+        """The best feasible candidate, else the least violating one; under noise, the estimated optimum."""
+        archived = super().recommend()
+        if self._search is None:
+            return archived
+        result = self._search.result
+        if math.isnan(result.fun) or (result.fun == archived.loss and archived.satisfies_constraints()):
+            return archived
+        candidate = self._candidate(result.x)
+        candidate.loss = result.fun
+        return candidate
+
+    def _internal_ask_candidate(self) -> ng.p.Parameter:
+        search = self._running()
+        if not self._dead_end:
+            try:
+                return self._candidate(search.ask(1)[0])
+            except mt.NoFeasiblePoint:
+                self._dead_end = True
+        # Until the next result, Nevergrad's own rejection and repair look for a feasible point.
+        return self.parametrization.sample()
+
+    def _internal_tell_candidate(self, candidate: ng.p.Parameter, loss: float) -> None:
+        given, violation = self._outcome or (loss, None)
+        value = given if self.num_objectives == 1 else candidate.loss
+        violations = np.ravel([] if violation is None else violation).astype(float)
+        if len(violations) > self._violations:
+            self._widen(len(violations))
+        self._report(candidate, value, violations)
+        self._dead_end = False
+
+    def _candidate(self, x: Array) -> ng.p.Parameter:
+        candidate = self._encoding.candidate(x)
+        candidate._meta[POINT] = x
+        return candidate
+
+    def _report(self, candidate: ng.p.Parameter, value: Any, violations: Any) -> None:
+        search = self._running()
+        x = candidate._meta[POINT] if POINT in candidate._meta else self._encoding.point(candidate)
+        padded = [*violations, *[0.0] * (self._violations - len(violations))]
+        search.tell(x, value, padded or None)
+
+    def _widen(self, violations: int) -> None:
+        """Make room for more constraints. A search keeps their number, so a new one starts at the best point."""
+        self._violations = violations
+        if self._search is not None and self._search.nfev:
+            self._search, best = None, self.current_bests["minimum"].parameter
+            if best.loss is not None:
+                self._report(best, best.loss, [])
+
+    def _running(self) -> mt.Optimizer:
+        if self._search is None:
+            self._encoding = Encoding(self.parametrization)
+            self._search = self._create(**self._options)
+        return self._search
+
+    def _create(self, strategy: Any, scale: float, handler: mt.Handler | None = None, **options: Any) -> mt.Optimizer:
+        problem = self._encoding.problem(scale)
+        if problem["constraints"] is None:
+            handler = None if handler is None or handler.feasible_only else handler
+        elif handler is None:
+            handler = mt.Repair()  # Nevergrad never hands out a point that violates a cheap constraint
+        if not self.parametrization.function.deterministic:
+            options.setdefault("noisy", True)
+        if strategy in RESTARTING:
+            options.setdefault("restarts", True)
+        budget = None if self.budget is None else max(int(self.budget) - self.num_tell, 1)
+        return mt.create(strategy, **problem, **options, handler=handler, budget=budget, seed=self._rng)

@@ -1,0 +1,76 @@
+"""Strategies and their parts, under names in Nevergrad's registry."""
+
+import math
+from numbers import Real
+from typing import Any
+
+import nevergrad as ng
+import numpy as np
+from nevergrad.optimization.base import ConfiguredOptimizer
+
+import mutandis as mt
+from mutandis_nevergrad.optimizer import MutandisOptimizer
+
+# The arguments of `mt.create` that Nevergrad has its own way to state.
+STATED_BY_NEVERGRAD = {
+    "x0": "give the parameter an initial value",
+    "sigma0": "use scale=..., or the parameter's set_mutation(sigma=...)",
+    "bounds": "give the parameter lower= and upper=",
+    "integrality": "use the parameter's set_integer_casting()",
+    "constraints": "use parametrization.register_cheap_constraint()",
+    "budget": "pass it when you make the optimiser",
+    "seed": "use parametrization.random_state.seed()",
+    "maximize": "negate the loss",
+    "target": "use ng.callbacks.EarlyStopping",
+}
+ACRONYMS = ("cma", "egs")
+
+
+class ParametrizedMutandis(ConfiguredOptimizer):
+    """A strategy with its parts, to be called like any of Nevergrad's optimisers.
+
+    Args:
+        strategy: A name from `mt.STRATEGIES`, or a subclass of `mt.Strategy`.
+        scale: The first step size, in units of each parameter's own `sigma`.
+        options: Those of `mt.create`, such as `popsize`, `step_size`, `handler` and `noisy`.
+    """
+
+    def __init__(self, strategy: str | type[mt.Strategy] = "auto", scale: float = 1.0, **options: Any) -> None:
+        _check(strategy, scale, options)
+        named = {"strategy": strategy, "scale": scale}
+        super().__init__(MutandisOptimizer, named | {"options": options}, as_config=True)
+        # Nevergrad wants one key for each parameter above, but rebuilds an equal object from `**_config`.
+        self._config = named | options
+        self.name = f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in self._config.items())})"
+
+
+def register(name: str, strategy: str | type[mt.Strategy] = "auto", **options: Any) -> ParametrizedMutandis:
+    """Put `ParametrizedMutandis(strategy, **options)` in `ng.optimizers.registry`, and return it."""
+    if name in ng.optimizers.registry:
+        raise ValueError(
+            f"Nevergrad already has an optimiser named {name!r}; choose another name, "
+            f"or first call ng.optimizers.registry.unregister({name!r})"
+        )
+    configured = ParametrizedMutandis(strategy, **options)
+    configured.set_name(name, register=True)
+    return configured
+
+
+def _check(strategy: str | type[mt.Strategy], scale: Any, options: dict[str, Any]) -> None:
+    """Refuse now what would otherwise fail at the first `ask`."""
+    for option in options.keys() & STATED_BY_NEVERGRAD:
+        raise TypeError(f"in Nevergrad, {option} is not an option: {STATED_BY_NEVERGRAD[option]}")
+    if not isinstance(scale, Real) or not 0 < float(scale) < math.inf:
+        raise ValueError(f"scale must be a positive number, got {scale!r}")
+    constraints = None if options.get("handler") is None else np.sum
+    mt.create(strategy, np.zeros(10), 1.0, constraints=constraints, **options)
+
+
+def _registered_name(strategy: str) -> str:
+    return "Mutandis" + (strategy.upper() if strategy in ACRONYMS else strategy.title().replace("_", ""))
+
+
+Mutandis = register("Mutandis")
+for _strategy in mt.STRATEGIES:
+    if _strategy != "auto":
+        register(_registered_name(_strategy), _strategy)
