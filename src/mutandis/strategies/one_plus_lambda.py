@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mutandis.arrays import Array
+from mutandis.arrays import Array, Indices
 from mutandis.batch import Batch
 from mutandis.state import keys
 from mutandis.step_size.csa import CSA
@@ -11,11 +11,18 @@ from mutandis.step_size.protocol import Generation, StepSize, is_self_adaptive, 
 from mutandis.strategies.base import Strategy
 from mutandis.task import Task
 
+# The tag of the parent when it is evaluated again.
+AGAIN = -1
+
 
 class OnePlusLambda(Strategy):
-    """One parent, which the best offspring replaces if it is at least as good."""
+    """One parent, which the best offspring replaces if it is at least as good.
 
-    stored = keys("step_size", "parent")
+    If the problem is `noisy`, each generation evaluates the parent again. Otherwise a lucky value would defeat
+    all offspring, and the step size would collapse.
+    """
+
+    stored = keys("step_size", "parent", "stale")
 
     def __init__(self, task: Task, *, popsize: int = 1, step_size: StepSize | None = None) -> None:
         super().__init__(task, popsize=popsize)
@@ -26,10 +33,31 @@ class OnePlusLambda(Strategy):
                 "and a step that is too long is never selected. Use OneFifth, or strategy 'mu_lambda'"
             )
         self.parent: Batch | None = None
+        self.stale = False
+        """Whether the parent is to be asked again."""
 
     def start(self, known: Batch) -> None:
-        self.parent = known.take(slice(1))
+        self.parent = known if len(known) == 1 else known.take(slice(1))
         self.mean = self.parent.points[0]
+
+    @property
+    def wanted(self) -> int:
+        return self.popsize + self.stale
+
+    def propose(self, k: int) -> tuple[Array, Indices] | None:
+        if not self.stale or self.parent is None:
+            return None
+        self.stale = False
+        return self.parent.x, np.array([AGAIN])
+
+    def receive(self, told: Batch) -> Batch:
+        if not self.task.noisy or self.parent is None:
+            return told
+        again = told.tags == AGAIN
+        fresh = again & (told.x == self.parent.x).all(axis=1) & (told.values < np.inf)
+        if fresh.any():
+            self.start(told.take(fresh))
+        return told.take(~again)
 
     def leader(self, generation: Batch) -> Array:
         return (generation if self.parent is None else self.parent).x[0]
@@ -51,3 +79,4 @@ class OnePlusLambda(Strategy):
             step = self.steps(generation)[0]
             self.start(generation)
         self.sigma = self.step_size.update(self.sigma, Generation(self.n, successes / len(generation), step))
+        self.stale = bool(self.task.noisy)

@@ -11,8 +11,9 @@ from mutandis.step_size.protocol import StepSize, own_copy
 from mutandis.strategies.centroid import Centroid
 from mutandis.task import Task
 
-# The theory assumes W(λ) ≪ N. From this ratio on, the paper's form diverges; Arnold's λ = N = 10 is just below.
-CROWDED = 0.8
+# The theory assumes W(λ) ≪ N. Not far past this ratio the paper's form diverges; the default λ is below it from
+# N = 10 on.
+CROWDED = 0.81
 
 
 class Weighted(Centroid):
