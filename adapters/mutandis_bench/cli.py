@@ -16,6 +16,7 @@ COMMANDS = {
     "nevergrad": "win rates in Nevergrad's own experiments",
     "overhead": "the optimiser's own time and memory",
     "optuna": "MutandisSampler beside Optuna's own samplers",
+    "papers": "the figures and tables of the five papers, measured beside their laws",
 }
 
 
