@@ -7,7 +7,7 @@ from typing import Any
 from optuna.distributions import BaseDistribution, distribution_to_json, json_to_distribution
 from optuna.trial import FrozenTrial, TrialState
 
-from mutandis_optuna.axes import axis
+from mutandis_optuna.axes import Choice, axis
 
 Point = list[float]
 Space = dict[str, BaseDistribution]
@@ -41,7 +41,8 @@ class Layout:
         """The middle of each range, and one choice of each category."""
         point = [top // 2 if whole else top / 2 for top, whole in zip(self.tops, self.integrality, strict=True)]
         for (_, own, columns), value in zip(self._axes, self.params(point).values(), strict=True):
-            point[columns] = own.whole and own.encode(value) or point[columns]
+            if isinstance(own, Choice):
+                point[columns] = own.encode(value)
         return point
 
     def params(self, point: Point) -> dict[str, Any]:

@@ -41,7 +41,7 @@ class Search:
         told = [trial.number for trial in earlier if trial.state.is_finished()]
         self._tell(trials[other] for other in told)
         waiting = [other for other in range(first, number) if self._may_sample(trials[other])]
-        asked = {}
+        asked: dict[int, Point] = {}
         for other in [*waiting, number]:
             # A search begins with the centre, and goes on from the best of all that is known by its first ask.
             asked[other] = self.layout.centre() if parent is None and not asked else self._ask()

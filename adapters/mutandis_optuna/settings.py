@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from numbers import Real
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -25,19 +25,19 @@ class Settings:
     """The arguments of `MutandisSampler`, checked."""
 
     def __init__(self, strategy: str | type[mt.Strategy], seed: Any, sigma0: float, options: dict[str, Any]) -> None:
-        for name in options.keys() & _SET_BY_THE_STUDY:
-            raise TypeError(f"MutandisSampler takes no {name}; use {_SET_BY_THE_STUDY[name]}")
-        if not (isinstance(sigma0, Real) and 0 < float(sigma0) <= 1):
+        for name, remedy in _SET_BY_THE_STUDY.items():
+            if name in options:
+                raise TypeError(f"MutandisSampler takes no {name}; use {remedy}")
+        if not (np.ndim(sigma0) == 0 and 0 < sigma0 <= 1):
             raise ValueError(f"sigma0 is a share of each parameter's range, above 0 and at most 1; got {sigma0!r}")
-        mt.create(strategy, [0.0, 0.0], seed=seed, **options)  # refuses bad arguments before the first trial
-        self.strategy, self.sigma0, self.options = strategy, float(sigma0), options
-        if isinstance(seed, np.random.RandomState):
-            seed = seed.randint(2**31)
-        self._entropy = int(np.random.default_rng(int(seed) if isinstance(seed, float) else seed).integers(2**63))
+        if not (seed is None or (isinstance(seed, Integral) and int(seed) >= 0)):
+            raise ValueError(f"seed must be None or a whole number from 0 up, got {seed!r}")
+        mt.create(strategy, [0.0, 0.0], **options)  # refuses bad arguments before the first trial
+        self.strategy, self.sigma0, self.options, self._seed = strategy, float(sigma0), options, seed
 
-    def seed(self, *purpose: int | str) -> int:
+    def seed(self, *purpose: int | str) -> int | None:
         """A seed for one purpose, so that workers with equal settings do not repeat each other's points."""
-        return int(_digest([self._entropy, *purpose])[:8], 16)
+        return None if self._seed is None else int(_digest([self._seed, *purpose])[:8], 16)
 
     def name(self, maximize: bool) -> str:
         """What tells these settings from others in a study. Of a part, only the class counts."""

@@ -1,0 +1,51 @@
+"""What a run has found, in pycma's forms."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+@dataclass
+class Best:
+    """The lowest value so far, with its point, its constraint values and the number of its evaluation."""
+
+    x: np.ndarray | None = None
+    f: float = math.inf
+    g: list[float] | None = None
+    evals: int | None = None
+
+    def __getitem__(self, name: str) -> Any:
+        return vars(self)[name]
+
+    def get(self) -> tuple[np.ndarray | None, float, int | None]:
+        """`x`, `f` and `evals`."""
+        return self.x, self.f, self.evals
+
+
+@dataclass(frozen=True)
+class Result:
+    """Has attributes, and also the indices of pycma's former tuple. Iteration gives (name, value) pairs."""
+
+    xbest: np.ndarray | None
+    fbest: float
+    evals_best: int | None
+    evaluations: int
+    iterations: int
+    xfavorite: np.ndarray
+    stds: np.ndarray
+    stop: dict[str, Any]
+    best_feasible: Best
+    runs: int
+
+    def __getitem__(self, index: int | slice | str) -> Any:
+        return vars(self)[index] if isinstance(index, str) else tuple(vars(self).values())[index]
+
+    def __iter__(self) -> Iterator[tuple[str, Any]]:
+        return iter(vars(self).items())
+
+    def _asdict(self) -> dict[str, Any]:
+        return dataclasses.asdict(self)

@@ -1,0 +1,215 @@
+"""What MutandisSampler finds, in studies that are held in memory."""
+
+import math
+import pickle
+
+import numpy as np
+import pytest
+
+import mutandis as mt
+
+optuna = pytest.importorskip("optuna")
+
+from mutandis_optuna import MutandisSampler  # noqa: E402
+
+optuna.logging.set_verbosity("ERROR")
+
+
+def bowl(trial):
+    return (trial.suggest_float("x", -5, 5) - 1) ** 2 + (trial.suggest_float("y", -5, 5) + 2) ** 2
+
+
+def solve(objective, trials, sampler, target=1e-6, **arguments):
+    """The study, ended once its best feasible value is below `target`."""
+
+    def enough(study, trial):
+        if trial.state.name == "COMPLETE" and trial.value < target and max(trial.constraints.values(), default=0) <= 0:
+            study.stop()
+
+    study = optuna.create_study(sampler=sampler, **arguments)
+    study.optimize(objective, trials, catch=(ZeroDivisionError,), callbacks=[enough])
+    return study
+
+
+def points(study):
+    return [trial.params for trial in study.trials]
+
+
+@pytest.fixture
+def sampler(seed):
+    return MutandisSampler(seed=seed)
+
+
+def test_any_strategy(strategy, seed):
+    assert solve(bowl, 3000, MutandisSampler(strategy, seed=seed), target=1e-4).best_value < 1e-4
+
+
+def test_points_are_those_of_the_optimiser_to_the_last_bit(sampler, monkeypatch):
+    asked, told = [], []
+    ask, tell = mt.Optimizer.ask, mt.Optimizer.tell
+    monkeypatch.setattr(mt.Optimizer, "ask", lambda self, k: asked.append(ask(self, k)) or asked[-1])
+    monkeypatch.setattr(mt.Optimizer, "tell", lambda self, X, *rest: told.extend(X) or tell(self, X, *rest))
+    solve(lambda t: math.log(t.suggest_float("x", 1e-7, 0.3, log=True)) ** 2 + bowl_y(t), 30, sampler)
+    assert np.array_equal(told[2:], np.vstack(asked)[:-1])
+
+
+def bowl_y(trial):
+    return trial.suggest_float("y", 1000, 1000.1) ** 2
+
+
+def test_every_kind_of_parameter(sampler):
+    def objective(trial):
+        return (
+            math.log(trial.suggest_float("rate", 1e-8, 1, log=True) / 1e-6) ** 2
+            + (trial.suggest_float("share", 0, 1, step=0.1) - 0.7) ** 2 * 100
+            + (trial.suggest_int("depth", -10, 20, step=3) - 14) ** 2 / 9
+            + math.log(trial.suggest_int("width", 1, 1000, log=True) / 7) ** 2
+            + (trial.suggest_categorical("kind", ["a", None, 3.5]) is not None)
+            + trial.suggest_int("single", 0, 0)
+        )
+
+    best = solve(objective, 2000, sampler).best_params
+    wanted = {"rate": 1e-6, "share": 0.7, "depth": 14, "width": 7, "single": 0}
+    assert best.pop("kind") is None and best == pytest.approx(wanted, rel=1e-2)
+
+
+def test_categories_are_learnt_without_an_order(sampler):
+    """Each best choice lies between the two worst ones. Chance would take 6**5 trials."""
+    costs = dict(zip("abcdef", [1, 1, 3, 0, 3, 1], strict=True))
+    study = solve(lambda t: sum(costs[t.suggest_categorical(f"c{i}", list(costs))] for i in range(5)), 800, sampler)
+    assert study.best_value == 0
+
+
+def test_maximising_is_minimising_the_negative(seed):
+    low = solve(bowl, 40, MutandisSampler(seed=seed), target=-math.inf)
+    high = solve(lambda t: -bowl(t), 40, MutandisSampler(seed=seed), target=-math.inf, direction="maximize")
+    assert points(low) == points(high)
+
+
+def test_an_unseeded_sampler_gives_each_study_its_own_points():
+    sampler = MutandisSampler()
+    assert points(solve(bowl, 1, sampler)) != points(solve(bowl, 1, sampler))
+
+
+def test_constraints_whose_keys_differ_between_trials(sampler):
+    def objective(trial):
+        value = bowl(trial) - 2
+        trial.set_constraint("sum", 1 - trial.params["x"] - trial.params["y"])
+        if trial.params["x"] > 2.5:
+            trial.set_constraint("far", trial.params["x"] - 3)
+        return value
+
+    assert solve(objective, 1500, sampler, target=1e-4).best_params == pytest.approx({"x": 2, "y": -1}, abs=0.02)
+
+
+@pytest.mark.parametrize("outcome", ["raise", "nan", "inf", "prune"])
+def test_trials_without_a_value_are_avoided(outcome, sampler):
+    def objective(trial):
+        value = bowl(trial)
+        if trial.params["x"] > 1.2 or trial.params["y"] > -1:
+            if outcome == "prune":
+                trial.report(-1000, 0)
+                raise optuna.TrialPruned
+            return 1 / 0 if outcome == "raise" else float(outcome)
+        return value
+
+    assert solve(objective, 600, sampler).best_value < 1e-6
+
+
+@pytest.mark.parametrize("pruner", [optuna.pruners.MedianPruner, optuna.pruners.HyperbandPruner])
+def test_pruners(pruner, sampler):
+    def objective(trial):
+        value = bowl(trial)
+        for step in range(4):
+            trial.report(value + 3 - step, step)
+            if trial.should_prune():
+                raise optuna.TrialPruned
+        return value
+
+    assert solve(objective, 400, sampler, target=1e-3, pruner=pruner(), study_name="brackets").best_value < 1e-3
+
+
+@pytest.mark.parametrize("how", ["enqueued", "added"])
+def test_the_search_starts_from_a_good_trial_from_elsewhere(how, seed):
+    def well(trial):
+        return min(1.0, sum((trial.suggest_float(name, -50, 50) - 40) ** 2 / 25 for name in "xy"))
+
+    study = optuna.create_study(sampler=MutandisSampler(seed=seed, sigma0=0.01))
+    if how == "enqueued":
+        study.enqueue_trial({"x": 39, "y": 41})
+    else:
+        space = dict.fromkeys("xy", optuna.distributions.FloatDistribution(-50, 50))
+        study.add_trial(optuna.trial.create_trial(params={"x": 39, "y": 41}, distributions=space, value=0.08))
+    study.optimize(well, 120)
+    assert study.best_value < 1e-4
+
+
+@pytest.mark.filterwarnings("ignore:Fixed parameter")
+def test_partly_fixed_and_out_of_range_trials_do_not_mislead(sampler):
+    study = optuna.create_study(sampler=sampler)
+    for _ in range(25):
+        study.optimize(bowl, 8)
+        study.enqueue_trial({"x": 4.0})
+        study.enqueue_trial({"x": 77.0, "y": 0.0})
+    assert study.best_value < 1e-2
+
+
+def test_conditional_parameters(sampler):
+    def objective(trial):
+        if trial.suggest_categorical("branch", ["near", "far"]) == "near":
+            return bowl(trial) / 100
+        return 1 + trial.suggest_float("z", -1, 1) ** 2
+
+    assert solve(objective, 600, sampler).best_value < 1e-6
+
+
+def test_a_range_that_changes(sampler):
+    study = solve(lambda t: (t.suggest_float("x", -5, 0) - 1) ** 2, 30, sampler)
+    study.optimize(lambda t: (t.suggest_float("x", -5, 5) - 1) ** 2, 150)
+    assert study.best_value < 1e-4
+
+
+def test_a_range_that_never_settles_is_drawn_at_random_with_a_warning(sampler):
+    with pytest.warns(UserWarning, match="'z' has had more than 4 ranges"):
+        study = solve(lambda t: bowl(t) + 0 * t.suggest_float("z", 0, t.number + 1), 400, sampler)
+    assert study.best_value < 1e-6
+
+
+def test_results_in_any_order_and_some_never(sampler, seed):
+    study, rng = optuna.create_study(sampler=sampler), np.random.default_rng(seed)
+    for _ in range(40):
+        trials = [study.ask() for _ in range(8)]
+        values = {trials[i]: bowl(trials[i]) for i in rng.permutation(8)}
+        for trial in list(values)[1:]:
+            study.tell(trial, values[trial])
+    assert study.best_value < 1e-4
+
+
+def test_threads(sampler):
+    study = optuna.create_study(sampler=sampler)
+    study.optimize(bowl, 300, n_jobs=4)
+    assert study.best_value < 1e-4
+    assert len({tuple(point.values()) for point in points(study)[:30]}) >= 28
+
+
+def test_a_pickled_study_goes_on_as_the_original(sampler):
+    study = solve(bowl, 20, sampler, target=-math.inf)
+    twin = pickle.loads(pickle.dumps(study))
+    for each in (study, twin):
+        each.optimize(bowl, 20)
+    assert points(study) == points(twin)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"strategy": "cmaa"}, "cma"),
+        ({"popsiez": 5}, "popsize"),
+        ({"bounds": (0, 1)}, "suggest_float"),
+        ({"sigma0": 2}, "share of each parameter's range"),
+        ({"seed": -1}, "seed"),
+    ],
+)
+def test_bad_arguments_are_refused_at_once(arguments, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        MutandisSampler(**arguments)

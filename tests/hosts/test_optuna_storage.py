@@ -1,0 +1,163 @@
+"""MutandisSampler keeps its search in the study's storage, for later runs and other workers."""
+
+import json
+import runpy
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import mutandis as mt
+
+optuna = pytest.importorskip("optuna")
+
+from optuna.storages.journal import JournalFileBackend, JournalStorage  # noqa: E402
+
+from mutandis_optuna import MutandisSampler  # noqa: E402
+
+optuna.logging.set_verbosity("ERROR")
+SAMPLES = Path(__file__).parents[1] / "samples"
+STUDIES = runpy.run_path(str(SAMPLES / "write_optuna_study.py"))["STUDIES"]
+smooth, mixed = STUDIES["smooth"][0], STUDIES["mixed"][0]
+
+
+def open_study(path, sampler, name="study"):
+    storage = f"sqlite:///{path}" if str(path).endswith(".db") else JournalStorage(JournalFileBackend(str(path)))
+    return optuna.create_study(storage=storage, study_name=name, sampler=sampler, load_if_exists=True)
+
+
+def points(study):
+    return [trial.params for trial in study.trials]
+
+
+def steps(study):
+    return [json.loads(t.system_attrs["mutandis:step"]) for t in study.trials if "mutandis:step" in t.system_attrs]
+
+
+class Halving:
+    def __init__(self):
+        self.calls = 0
+
+    def update(self, sigma, generation):
+        self.calls += 1
+        return sigma / 2 if self.calls % 2 else sigma
+
+
+@pytest.mark.parametrize(
+    ("file", "objective", "options"),
+    [
+        ("study.db", smooth, {}),
+        ("study.log", mixed, {}),
+        ("study.log", smooth, {"strategy": "mu_lambda", "step_size": Halving()}),
+    ],
+)
+def test_a_resumed_study_equals_an_unbroken_one(file, objective, options, tmp_path, seed):
+    unbroken = optuna.create_study(sampler=MutandisSampler(seed=seed, **options))
+    unbroken.optimize(objective, 45)
+    for trials in (1, 1, 3, 29, 1, 10):
+        study = open_study(tmp_path / file, MutandisSampler(seed=seed, **options))
+        study.optimize(objective, trials)
+    assert points(study) == points(unbroken)
+
+
+def test_workers_that_take_turns_make_one_search(seed):
+    alone, storage = optuna.create_study(sampler=MutandisSampler(seed=seed)), optuna.storages.InMemoryStorage()
+    alone.optimize(mixed, 90)
+    optuna.create_study(storage=storage, study_name="shared")
+    workers = [
+        optuna.load_study(storage=storage, study_name="shared", sampler=MutandisSampler(seed=seed)) for _ in "abc"
+    ]
+    for worker in 30 * workers:
+        worker.optimize(mixed, 1)
+    assert points(workers[0]) == points(alone)
+
+
+def test_workers_that_sample_at_the_same_moment_take_different_points(seed):
+    storage = optuna.storages.InMemoryStorage()
+    optuna.create_study(storage=storage, study_name="shared")
+    workers = [
+        optuna.load_study(storage=storage, study_name="shared", sampler=MutandisSampler(seed=seed)) for _ in "ab"
+    ]
+    for _ in range(120):
+        trials = [worker.ask() for worker in workers]
+        for trial in trials:  # both read the storage before either writes
+            trial.study.sampler.infer_relative_search_space(trial.study, storage.get_trial(trial._trial_id))
+        for trial, value in [(trial, smooth(trial)) for trial in trials]:
+            trial.study.tell(trial, value)
+    assert len({tuple(point.values()) for point in points(workers[0])[:30]}) == 30
+    assert workers[0].best_value < 1e-5
+
+
+@pytest.mark.parametrize("file", ["study.db", "study.log"])
+def test_processes_with_one_seed_share_a_search(file, tmp_path, seed):
+    study = open_study(tmp_path / file, MutandisSampler(seed=seed))
+    study.optimize(smooth, 2)
+    study.ask().suggest_float("x", -5, 5)  # as a killed worker leaves it
+    workers = [subprocess.Popen([sys.executable, __file__, str(tmp_path / file), str(seed)]) for _ in range(2)]
+    assert [worker.wait() for worker in workers] == [0, 0]
+    assert sum(step["parent"] is None for step in steps(study)) == 1
+    assert len({tuple(point.values()) for point in points(study)[:40]}) >= 36
+    assert study.best_value < 1e-2
+
+
+def test_the_work_and_storage_of_a_trial_do_not_grow_with_the_study(seed, monkeypatch):
+    """Counts the trials that the sampler reads, the points that it tells and the bytes that it stores."""
+    storage, work = optuna.storages.InMemoryStorage(), []
+    get_one, get_all, tell = storage.get_trial, storage.get_all_trials, mt.Optimizer.tell
+
+    def counted(trials):
+        work.extend(trials)
+        return trials
+
+    monkeypatch.setattr(storage, "get_trial", lambda *args: counted([get_one(*args)])[0])
+    monkeypatch.setattr(storage, "get_all_trials", lambda *args, **kwargs: counted(get_all(*args, **kwargs)))
+    monkeypatch.setattr(mt.Optimizer, "tell", lambda self, X, *rest: tell(self, counted(X), *rest))
+    study = optuna.create_study(storage=storage, sampler=MutandisSampler("cma", seed=seed, restarts=False))
+    costs = []
+    for _ in range(6):
+        work.clear()
+        study.optimize(smooth, 96)
+        costs.append((len(work), sum(len(json.dumps(trial.system_attrs)) for trial in study.trials[-96:])))
+    assert costs[-1][0] == costs[1][0] < 10 * 96
+    assert costs[-1][1] < 2 * costs[1][1]
+
+
+def test_other_settings_begin_a_new_search_from_the_best_trial(seed):
+    study = optuna.create_study(sampler=optuna.samplers.RandomSampler(seed))
+    study.optimize(smooth, 20)
+    for sigma0 in (1e-3, 1e-4):
+        start, study.sampler = study.best_params, MutandisSampler("cma", seed=seed, sigma0=sigma0)
+        study.optimize(smooth, 4)
+        assert study.trials[-1].params == pytest.approx(start, abs=60 * sigma0)
+
+
+def test_a_study_of_some_copied_trials_goes_on(seed):
+    source, study = (optuna.create_study(sampler=MutandisSampler(seed=seed)) for _ in range(2))
+    source.optimize(smooth, 20)
+    study.add_trials(source.trials[:1] + source.trials[15:16] + source.trials[2:10])
+    study.optimize(smooth, 200)
+    assert study.best_value < 1e-5
+
+
+def test_a_later_format_is_refused(seed):
+    study = optuna.create_study(sampler=MutandisSampler(seed=seed))
+    study.add_trial(optuna.trial.create_trial(value=1, system_attrs={"mutandis:step": '{"version": 99}'}))
+    with pytest.raises(ValueError, match=r"format 99.*upgrade"):
+        study.optimize(smooth, 1)
+
+
+@pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.parametrize("sample", ["optuna-study-1.jsonl"])
+def test_a_stored_study_of_each_format_goes_on(sample, name, tmp_path):
+    objective, stored = STUDIES[name]
+    study = optuna.create_study(sampler=MutandisSampler())
+    study.add_trials(open_study(shutil.copy(SAMPLES / sample, tmp_path), None, name).trials)
+    study.optimize(objective, 500)
+    assert steps(study)[stored - 1]["parent"] == stored - 1
+    assert study.best_value < 1e-2
+
+
+if __name__ == "__main__":
+    open_study(sys.argv[1], MutandisSampler(seed=int(sys.argv[2]))).optimize(smooth, 60)
