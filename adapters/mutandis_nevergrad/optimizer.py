@@ -33,9 +33,15 @@ class MutandisOptimizer(Optimizer):
         super().__init__(parametrization, budget=budget, num_workers=num_workers)
         self._options = config.config()
         self._search: mt.Optimizer | None = None
+        self._saved: dict[str, Any] | None = None  # the search of a dump, until it is needed
         self._outcome: tuple[Any, Any] | None = None  # of the `tell` under way
         self._violations = 0  # the most that have come with one loss
         self._dead_end = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A dump holds the search as versioned data, which later releases read, in place of its objects."""
+        saved = self._saved if self._search is None else self._search.state()
+        return vars(self) | {"_search": None, "_encoding": None, "_saved": saved}
 
     def tell(
         self, candidate: ng.p.Parameter, loss: Any, constraint_violation: Any = None, penalty_style: Any = None
@@ -50,9 +56,9 @@ class MutandisOptimizer(Optimizer):
     def recommend(self) -> ng.p.Parameter:
         """The best feasible candidate, else the least violating one; under noise, the estimated optimum."""
         archived = super().recommend()
-        if self._search is None:
+        if not self.num_tell:
             return archived
-        result = self._search.result
+        result = self._running().result
         if math.isnan(result.fun) or (result.fun == archived.loss and archived.satisfies_constraints()):
             return archived
         candidate = self._candidate(result.x)
@@ -92,16 +98,22 @@ class MutandisOptimizer(Optimizer):
     def _widen(self, violations: int) -> None:
         """Make room for more constraints. A search keeps their number, so a new one starts at the best point."""
         self._violations = violations
-        if self._search is not None and self._search.nfev:
-            self._search, best = None, self.current_bests["minimum"].parameter
+        if self.num_tell:
+            self._search = self._saved = None
+            best = self.current_bests["minimum"].parameter
             if best.loss is not None:
                 self._report(best, best.loss, [])
 
     def _running(self) -> mt.Optimizer:
         if self._search is None:
             self._encoding = Encoding(self.parametrization)
-            self._search = self._create(**self._options)
+            self._search = self._create(**self._options) if self._saved is None else self._restore(self._saved)
+            self._saved = None
         return self._search
+
+    def _restore(self, state: dict[str, Any]) -> mt.Optimizer:
+        given = self._options | {"constraints": self._encoding.constraints}
+        return mt.restore(state, **{name: given[name] for name, entry in state["recipe"].items() if "code" in entry})
 
     def _create(self, strategy: Any, scale: float, handler: mt.Handler | None = None, **options: Any) -> mt.Optimizer:
         problem = self._encoding.problem(scale)

@@ -2,6 +2,7 @@ import pickle
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -47,6 +48,11 @@ def above_the_line(x):
     return x[0] + x[1] - 1
 
 
+class Halving:
+    def update(self, sigma, generation):
+        return sigma / 2
+
+
 def test_each_strategy_is_registered_and_minimises(strategy, make):
     ours = [c for c in ng.optimizers.registry.values() if isinstance(c, ParametrizedMutandis)]
     (configured,) = [c for c in ours if c.config()["strategy"] == strategy]
@@ -70,10 +76,6 @@ def test_the_points_are_exactly_those_of_mutandis_itself(make, seed):
 
 
 def test_a_users_own_parts_are_registered_and_used(make):
-    class Halving:
-        def update(self, sigma, generation):
-            return sigma / 2
-
     register("Halving", "one_plus_lambda", popsize=2, step_size=Halving(), scale=100)
     try:
         values = loop(make(2, 80, ng.optimizers.registry["Halving"]), sphere, 80)
@@ -319,8 +321,9 @@ def test_one_seed_gives_one_run():
     assert run(0) == run(0) != run(1)
 
 
-def test_dump_and_load_with_points_pending(make, tmp_path):
-    optimizer = make(3, 200, num_workers=2)
+@pytest.mark.parametrize("options", [{}, {"strategy": "one_plus_lambda", "step_size": Halving()}])
+def test_dump_and_load_with_points_pending(options, make, tmp_path):
+    optimizer = make(3, 200, ParametrizedMutandis(**options), num_workers=2)
     optimizer.parametrization.register_cheap_constraint(above_the_line)
     loop(optimizer, ellipsoid, 25)
     pending = optimizer.ask()
@@ -330,6 +333,14 @@ def test_dump_and_load_with_points_pending(make, tmp_path):
         resumed.tell(pickle.loads(pickle.dumps(pending)), ellipsoid(pending.value))
         runs.append(loop(resumed, ellipsoid, 40))
     np.testing.assert_array_equal(*runs)
+
+
+@pytest.mark.skipif(np.__version__ < "2", reason="the sample holds arrays that NumPy 2 pickled")
+def test_a_dump_of_the_first_release_goes_on():
+    optimizer = Mutandis.load(Path(__file__).parents[1] / "samples" / "nevergrad-1.pkl")
+    assert optimizer.num_tell == 30
+    before = optimizer.recommend().loss
+    assert optimizer.minimize(shifted_sphere).loss < 1e-3 * before
 
 
 def test_inside_a_chain(make):
