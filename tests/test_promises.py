@@ -263,7 +263,7 @@ def test_integers_move_even_when_the_step_is_tiny(solve):
 
 def test_whole_points_are_not_repeated(solve):
     f = Recorded(lambda x: sphere(x - [1, 2, 3, 4]))
-    result = solve(f, None, bounds=(-9, 9), integrality=True, noisy=False, budget=600)
+    result = solve(f, None, bounds=[(-9, 9)] * 4, integrality=True, noisy=False, budget=600)
     assert len(np.unique(f.points, axis=0)) == len(f.calls)
     assert result.fun == 0
 

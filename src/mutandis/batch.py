@@ -46,6 +46,12 @@ class Batch:
         return np.maximum(self.constraints, 0).sum(axis=1)
 
     @property
+    def responses(self) -> Array:
+        """The value and then the constraints, as columns."""
+        values = self.values[:, None]
+        return np.hstack([values, self.constraints]) if self.constraints.size else values
+
+    @property
     def finite(self) -> Mask:
         """The rows whose value and constraints are all numbers, so that a model can use them."""
         finite = np.isfinite(self.values)

@@ -76,7 +76,7 @@ class Optimizer:
 
     @property
     def popsize(self) -> int:
-        """How many points the next `ask()` gives."""
+        """How many points `ask()` gives. A `tell` may change it."""
         if self._repeats is None or self._task.noisy:
             return self._strategy.wanted
         return int(min(self._strategy.wanted, self._repeats.unseen or math.inf))

@@ -10,7 +10,7 @@ from mutandis.checks import fits
 from mutandis.constraints.forms import Constraints
 from mutandis.constraints.handler import Handler, Search, feasible_first
 from mutandis.models.archive import Archive
-from mutandis.models.least_distance import relaxed_least_distance
+from mutandis.models.least_distance import cone_coefficients, relaxed_least_distance
 from mutandis.state import keys
 
 # Points in the linear model, per variable: more average out curvature, fewer follow the search more closely.
@@ -57,20 +57,20 @@ class AugmentedLagrangian(Handler):
         solution = np.linalg.lstsq(design, responses, rcond=1e-10)[0]
         missed = (responses - design.dot(solution)) / np.linalg.norm(weights)
         gradient, normals, levels = solution[1:, 0], solution[1:, 1:].T, (latest + solution[0])[1:]
-        multipliers, curvature = np.zeros(len(levels)), 0.0
-        for _ in range(2):
-            # z·z/2 varies by √(n/2); the floor keeps the model's step within about one typical step.
-            remainder = gradient + multipliers.dot(normals)
-            curvature = max(
-                float(np.linalg.norm(missed[:, 0] + missed[:, 1:].dot(multipliers))) / np.sqrt(n / 2),
-                float(np.linalg.norm(remainder)) / np.sqrt(n),
-                1e-12 * float(np.linalg.norm(gradient)),
-            )
-            step = relaxed_least_distance(-gradient / curvature, normals, levels) if curvature else None
-            if step is None:
-                return
-            move, multipliers = step[0], curvature * step[1]
         squares = np.square(normals).sum(axis=1)
+        # A first estimate, from the constraints within reach of the samples.
+        multipliers, near = np.zeros(len(levels)), levels > -(2 + np.sqrt(n)) * np.sqrt(squares)
+        multipliers[near] = cone_coefficients(normals[near], -gradient)
+        # z·z/2 varies by √(n/2); the floor keeps the model's step within about one typical step.
+        curvature = max(
+            float(np.linalg.norm(missed[:, 0] + missed[:, 1:].dot(multipliers))) / np.sqrt(n / 2),
+            float(np.linalg.norm(gradient + multipliers.dot(normals))) / np.sqrt(n),
+            1e-12 * float(np.linalg.norm(gradient)),
+        )
+        step = relaxed_least_distance(-gradient / curvature, normals, levels) if curvature else None
+        if step is None:
+            return
+        move, multipliers = step[0], curvature * step[1]
         if (levels[squares == 0] <= 0).all() and (levels + normals.dot(move) <= np.sqrt(squares)).all():
             self.multipliers, self.penalties = multipliers, curvature / np.where(squares > 0, squares, np.inf)
 

@@ -1,8 +1,20 @@
 """The nearest point of a polyhedron, which is the one quadratic programme that the library needs."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from mutandis.arrays import Array
+
+
+def cone_coefficients(rows: Array, goal: Array) -> Array:
+    """The u ≥ 0 that brings u·rows nearest to `goal`; zeros if the solver finds none."""
+    from scipy.optimize import nnls
+
+    if len(rows):
+        with suppress(RuntimeError, ValueError, np.linalg.LinAlgError):
+            return nnls(rows.T, goal, maxiter=10 * len(rows) + 50)[0]
+    return np.zeros(len(rows))
 
 
 def least_distance(goal: Array, normals: Array, levels: Array) -> tuple[Array, Array] | None:
@@ -11,8 +23,6 @@ def least_distance(goal: Array, normals: Array, levels: Array) -> tuple[Array, A
     Lawson and Hanson (1974, ch. 23) reduce this to non-negative least squares. Rows that w cannot change are
     left out.
     """
-    from scipy.optimize import nnls
-
     multipliers = np.zeros(len(levels))
     lengths = np.linalg.norm(normals, axis=1)
     rows = np.flatnonzero((lengths > 0) & np.isfinite(lengths) & np.isfinite(levels))
@@ -22,12 +32,9 @@ def least_distance(goal: Array, normals: Array, levels: Array) -> tuple[Array, A
     if size == 0:
         return goal, multipliers
     system = np.vstack([-units.T, np.maximum(excess, -1e8 * size) / size])
-    try:
-        u, _ = nnls(system, np.append(np.zeros(len(goal)), 1.0), maxiter=10 * len(rows) + 50)
-    except (RuntimeError, ValueError, np.linalg.LinAlgError):
-        return None
+    u = cone_coefficients(system.T, np.append(np.zeros(len(goal)), 1.0))
     slack = 1 - system[-1].dot(u)
-    if not slack > 1e-13:
+    if not (slack > 1e-13 and u.any()):
         return None
     u *= size / slack
     multipliers[rows] = u / lengths[rows]

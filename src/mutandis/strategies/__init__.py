@@ -1,5 +1,6 @@
 """The strategies, one a file, and their names."""
 
+from mutandis.strategies.auto import Auto
 from mutandis.strategies.base import Strategy
 from mutandis.strategies.cma import CMA
 from mutandis.strategies.correlated import Correlated
@@ -11,7 +12,7 @@ from mutandis.strategies.one_plus_lambda import OnePlusLambda
 from mutandis.strategies.weighted import Weighted
 
 STRATEGIES: dict[str, type[Strategy]] = {
-    "auto": CMA,
+    "auto": Auto,
     "cma": CMA,
     "one_plus_lambda": OnePlusLambda,
     "mu_lambda": MuLambda,

@@ -108,7 +108,7 @@ class Strategy:
         return self.popsize
 
     def propose(self, k: int) -> tuple[Array, Indices] | None:
-        """Up to `k` points to ask for first, as `x`, with tags to know them by; a negative tag is a deliberate repeat."""
+        """Up to `k` points to ask for first, as `x`, with tags to know them by: negative for a deliberate repeat."""
         return None
 
     def receive(self, told: Batch) -> Batch:

@@ -1,6 +1,7 @@
 """Active CMA-ES with restarts. Equations are those of Hansen (2016), "The CMA evolution strategy: a tutorial"."""
 
 import copy
+import dataclasses
 import math
 from functools import lru_cache
 from typing import NamedTuple
@@ -23,6 +24,8 @@ Covariance = FullCovariance | LowRankCovariance
 # Restarts stop doubling the population at this many times the first, or this many numbers a generation.
 MAX_GROWTH = 512
 MAX_NUMBERS = 2**22
+# The most generations that a result can be late and still count as a sample of its own generation.
+MAX_LAG = 64
 
 
 class Rates(NamedTuple):
@@ -70,7 +73,7 @@ class CMA(Centroid):
     population (IPOP, Auger and Hansen 2005).
     """
 
-    stored = keys("covariance", "path", "run_began")
+    stored = keys("covariance", "path", "run_began", "origins", "lag")
 
     def __init__(
         self,
@@ -84,6 +87,7 @@ class CMA(Centroid):
         self.restarts = task.budget is not None if restarts is None else flag("restarts", restarts)
         self.first_popsize, self.first_step_size = self.popsize, self.step_size
         self.largest_popsize = max(self.popsize, min(MAX_GROWTH * self.popsize, MAX_NUMBERS // self.n))
+        self.lag = 0
         self.begin(self.mean, self.sigma, self.popsize)
 
     def new_covariance(self) -> Covariance:
@@ -101,6 +105,8 @@ class CMA(Centroid):
         self.covariance, self.path = self.new_covariance(), np.zeros(self.n)
         self.step_size, self.decile = copy.deepcopy(self.first_step_size), None
         self.run_began = self.age
+        self.origins: list[Array] = []
+        """The means of earlier generations, latest first, as far back as results have been late."""
 
     @property
     def spread(self) -> Array:
@@ -124,7 +130,11 @@ class CMA(Centroid):
         z = self.steps(generation)
         y = self.covariance.colour(z)
         y_w = w[:mu].dot(y[:mu])  # eq. 41
-        self.mean = self.mean + self.sigma * y_w  # eq. 42
+        mean = self.mean + self.sigma * y_w  # eq. 42
+        if (drawn := self._as_drawn(generation)) is not None:
+            z, y = drawn, self.covariance.colour(drawn)
+            y_w = w[:mu].dot(y[:mu])
+        self.mean = mean
         self.adapt_sigma(generation, math.sqrt(mueff) * w[:mu].dot(z[:mu]), mueff)
 
         self.path = (1 - cc) * self.path
@@ -154,6 +164,20 @@ class CMA(Centroid):
         """A new mean, about one first step from `centre`; the mirrors at the bounds keep it in the box."""
         self.task.space.relax()
         return centre + self.task.sigma * self.rng.standard_normal(self.n)
+
+    def _as_drawn(self, generation: Batch) -> Array | None:
+        """Each whitened step from the mean that it was drawn around; None if no point is late.
+
+        Seen from today's mean, late points pull it back, which the paths would take for a step size too large.
+        """
+        lags = np.where(generation.born == FOREIGN, 0, self.age - generation.born)
+        self.lag = min(max(self.lag, latest := int(lags.max())), MAX_LAG, MAX_NUMBERS // self.n)
+        means = [self.mean, *self.origins]
+        self.origins = means[: self.lag]
+        if not latest:
+            return None
+        shifts = self.mean - np.array([means[min(lag, len(means) - 1)] for lag in lags.tolist()])
+        return self.steps(dataclasses.replace(generation, points=generation.points + shifts))
 
     def _racing(self) -> bool:
         """Whether the step size is far too small, when C must not grow in its stead (h_σ = 0)."""

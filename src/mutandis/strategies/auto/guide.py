@@ -1,0 +1,112 @@
+"""A quadratic model of the evaluations that CMA-ES would throw away (after Rudolph, 1992)."""
+
+import math
+from collections.abc import Collection
+
+import numpy as np
+
+from mutandis.arrays import Array, Indices
+from mutandis.batch import Batch
+from mutandis.constraints.handler import Search
+from mutandis.models.archive import Archive
+from mutandis.models.least_distance import box_rows
+from mutandis.models.newton import Step, constrained_step, newton_step, principal_curvatures
+from mutandis.models.quadratic import Quadratic, coefficients, fit_quadratic
+from mutandis.state import keys
+from mutandis.strategies.cma import CMA
+
+NEWTON = 1
+"""The tag of the model's minimum."""
+# Points for each coefficient: the most that are fitted, and the fewest.
+MEMORY, FEWEST = 1.5, 1.1
+# Past this many variables the model has no cross terms, since their fit costs n⁶.
+CROSS_TERMS_UP_TO = 50
+# The weight of a point falls with this power of its squared distance: higher is more local, lower more stable.
+DECAY = 1.5
+# The model's step is at most this many typical samples long.
+RADIUS = 3.0
+# A fit with a relative residual below the first shapes the covariance by this power of its Hessian.
+TRUSTED, SHAPING = 0.1, 0.3
+# Multiplications for each evaluation that fits may cost; larger models are fitted less often.
+WORK = 2e6
+# A model whose minimum misses the best quarter rests half a generation more each time, up to this many.
+LONGEST_REST = 8
+SHRINK = 0.5
+
+
+class Guide:
+    """Proposes the model's minimum, follows it if it wins, and shapes the covariance by the model's Hessian."""
+
+    stored = keys("archive", "proposal", "rest", "misses")
+
+    def __init__(self, n: int, uses: Collection[str]) -> None:
+        self.n, self.jumps, self.shapes = n, "jump" in uses, "shaping" in uses
+        self.archive = Archive(n, int(MEMORY * coefficients(n, full=n <= CROSS_TERMS_UP_TO)) + 2)
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget the last run."""
+        self.archive.clear()
+        self.proposal: Array | None = None
+        self.rest = self.misses = 0
+
+    def propose(self) -> tuple[Array, Indices] | None:
+        """The model's minimum, once."""
+        x, self.proposal = self.proposal, None
+        return None if x is None else (x[None], np.array([NEWTON]))
+
+    def review(self, search: CMA, generation: Batch, record: bool, mean: Array) -> None:
+        """See how the proposal ranked. If it set a `record`, move there from `mean`, and narrow the search."""
+        tags = generation.tags.tolist()
+        if NEWTON not in tags:
+            return
+        self.misses = 0 if 4 * tags.index(NEWTON) < len(tags) else self.misses + 1
+        if record and tags[0] == NEWTON and self.jumps:
+            step = search.whiten(generation.points[0] - mean)
+            search.mean = generation.points[0].copy()
+            search.sigma *= min(max(math.sqrt(step.dot(step) / self.n), SHRINK), 1.0)
+
+    def advise(self, search: CMA) -> None:
+        """Fit the model about the present distribution, and act on it."""
+        n, known = self.n, len(self.archive)
+        self.rest -= 1
+        if self.rest > 0 or known < FEWEST * coefficients(n, full=False):
+            return
+        full = known >= FEWEST * coefficients(n, full=True)
+        unknowns = coefficients(n, full)
+        self.rest = max(math.ceil(unknowns**3 / (WORK * search.popsize)), min(self.misses // 2, LONGEST_REST))
+        latest = slice(-int(MEMORY * unknowns) - 2, None)
+        centre, slope, bend = search.task.space.linearise(search.mean, search.spread)
+        z = search.whiten((self.archive.x[latest] - centre) / slope).clip(-1e30, 1e30)
+        weights = (1 + np.einsum("ij,ij->i", z, z) / n) ** -DECAY
+        model = fit_quadratic(z, self.archive.responses[latest], weights, full)
+        if model is None:
+            return
+        root = search.colour(np.eye(n)).T
+        frame = slope[:, None] * root
+        step = self._step(model, centre, frame, search)
+        if step is None:
+            return
+        self.proposal = centre + frame.dot(step.z)
+        if search.task.constraints is not None:
+            self.proposal = Search(search).project(self.proposal)
+        if self.shapes and full and model.residual[0] < TRUSTED and len(model.constant) == 1:
+            curvatures, axes = step.curvatures, step.axes
+            if bend.any():
+                # Where a bound curves the map, the objective's slope is curvature to the search.
+                extra = np.abs(np.linalg.solve(frame.T, model.gradient[0]) * bend)
+                curvatures, axes = principal_curvatures(model.hessian[0] + (root.T * extra).dot(root), 0.0)
+            logs = np.log(curvatures)
+            factors = np.exp(-SHAPING * (logs - logs.sum() / n)).clip(0.5, 2.0)
+            search.covariance.assign(root.dot(axes * (np.sqrt(factors) / search.sigma)))
+
+    def _step(self, model: Quadratic, centre: Array, frame: Array, search: CMA) -> Step | None:
+        space, radius = search.task.space, RADIUS * math.sqrt(self.n)
+        if len(model.constant) == 1:
+            step = newton_step(model, radius)
+            if not space.bounded:
+                return step
+            x = centre + frame.dot(step.z)
+            if ((space.lower <= x) & (x <= space.upper)).all():
+                return step
+        return constrained_step(model, radius, *box_rows(centre, frame, space.lower, space.upper))
