@@ -65,8 +65,7 @@ class Choice:
         tied = [choice for choice, switch in zip(self.choices, own, strict=True) if switch == highest]
         if len(tied) == 1:
             return tied[0]
-        # The rounding gives the probes of a gradient the lot of the point that they surround.
-        lot = zlib.crc32(np.round([*own, *point], 5).astype("<f8").tobytes())
+        lot = zlib.crc32(np.array([*own, *point], dtype="<f8").tobytes())
         return tied[lot * len(tied) >> 32]
 
     def encode(self, value: Any) -> list[float]:

@@ -53,14 +53,15 @@ class Layout:
         """Where `trial` was evaluated; None if that is out of range.
 
         `guess` supplies the parameters that the trial did not use. If it is the point that was `sampled` for the
-        trial, it is kept to the last bit wherever the trial followed it.
+        trial, its numbers are kept to the last bit wherever the trial followed them. A choice counts where it alone
+        is switched on, so that the search learns from the outcome of a lot.
         """
         point = list(guess)
         for name, own, columns in self._axes:
             if name not in trial.params:
                 continue
             value = trial.params[name]
-            if not sampled or value != own.decode(guess[columns], guess):
+            if not sampled or isinstance(own, Choice) or value != own.decode(guess[columns], guess):
                 if (variables := own.encode(value)) is None:
                     return None
                 point[columns] = variables

@@ -28,7 +28,7 @@ class Settings:
         for name, remedy in _SET_BY_THE_STUDY.items():
             if name in options:
                 raise TypeError(f"MutandisSampler takes no {name}; use {remedy}")
-        if not (np.ndim(sigma0) == 0 and 0 < sigma0 <= 1):
+        if not (isinstance(sigma0, int | float | np.floating) and 0 < sigma0 <= 1):
             raise ValueError(f"sigma0 is a share of each parameter's range, above 0 and at most 1; got {sigma0!r}")
         if not (seed is None or (isinstance(seed, Integral) and int(seed) >= 0)):
             raise ValueError(f"seed must be None or a whole number from 0 up, got {seed!r}")
