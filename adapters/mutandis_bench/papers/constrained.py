@@ -1,5 +1,6 @@
 """Arnold (2012), "On the behaviour of the (1, λ)-σSA-ES for a constrained linear problem"."""
 
+import operator
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -14,9 +15,12 @@ from mutandis_bench.papers.panel import Panel
 from mutandis_bench.scores import Estimate, estimate
 
 TITLE = "Arnold 2012: self-adaptation at a linear constraint"
-# A run is decided once σ has changed by this factor; the paper's 10²⁰ would shrink it below the rounding of x.
-DECISIVE = 1e8
-MOST_GENERATIONS = 20_000
+# A run is decided once σ has changed by this factor, or at the last generation. The paper's 10²⁰ would
+# shrink σ below the rounding of x.
+DECISIVE = 1e6
+MOST_GENERATIONS = 1500
+POPSIZES = (4, 10, 20, 40, 100)
+GROWS = "share of runs in which σ grows"
 
 
 def stationary(lab: Lab) -> Iterator[Panel]:
@@ -30,19 +34,19 @@ def stationary(lab: Lab) -> Iterator[Panel]:
     yield from (distance, growth)
 
 
-def outcomes(lab: Lab) -> Iterator[Panel]:
-    def predicted(threshold: int, popsize: float) -> bool:
-        return popsize >= threshold
-
-    two_point = Panel("Fig. 4: the two-point rule", "λ", "share of runs in which σ grows", log_x=True)
-    csa = Panel("Fig. 4: CSA with c = 0.05", "λ", two_point.y, log_x=True)
-    popsizes = [4, 10, 20, 40, 100]
+def two_point(lab: Lab) -> Iterator[Panel]:
+    panel = Panel("Fig. 4: the two-point rule", "λ", GROWS, log_x=True)
     for angle in (1.0, 0.3, 0.1):
-        for panel, controller in ((two_point, mt.TwoPoint(1.3)), (csa, mt.CSA(0.05, 2))):
-            shares = [estimate([_grows(lab, k, angle, controller) for _ in range(lab.size(10))]) for k in popsizes]
-            law = partial(predicted, smallest_popsize(angle)) if panel is two_point else None
-            panel.add(f"θ = {angle}", popsizes, shares, law)
-    yield from (two_point, csa)
+        enough = partial(operator.le, smallest_popsize(angle))
+        panel.add(f"θ = {angle}", POPSIZES, _shares(lab, angle, mt.TwoPoint(1.3)), enough)
+    yield panel
+
+
+def cumulative(lab: Lab) -> Iterator[Panel]:
+    panel = Panel("Fig. 4: CSA with D = 2, at θ = 0.1", "λ", GROWS, log_x=True)
+    for cumulation in (0.5, 0.05):
+        panel.add(f"c = {cumulation}", POPSIZES, _shares(lab, 0.1, mt.CSA(cumulation, damping=2)))
+    yield panel
 
 
 def _options(problem: ConstrainedLinear, popsize: int, controller: mt.StepSize) -> dict[str, Any]:
@@ -65,6 +69,10 @@ def _at_fixed_sigma(lab: Lab, popsize: int, angle: float) -> tuple[Estimate, Est
     return mean(run.distance), mean(np.array([larger], dtype=float))
 
 
+def _shares(lab: Lab, angle: float, controller: mt.StepSize) -> list[Estimate]:
+    return [estimate([_grows(lab, popsize, angle, controller) for _ in range(lab.size(10))]) for popsize in POPSIZES]
+
+
 def _grows(lab: Lab, popsize: int, angle: float, controller: mt.StepSize) -> bool:
     problem = ConstrainedLinear(angle)
     optimizer = mt.create("mu_lambda", np.zeros(2), 1, seed=lab.next_seed(), **_options(problem, popsize, controller))
@@ -76,4 +84,4 @@ def _grows(lab: Lab, popsize: int, angle: float, controller: mt.StepSize) -> boo
     return optimizer.sigma > 1
 
 
-STUDIES = (stationary, outcomes)
+STUDIES = (stationary, two_point, cumulative)

@@ -26,7 +26,7 @@ class Series:
     names: Sequence[str]
 
     def predicted(self, x: float) -> float:
-        return math.nan if self.law is None else float(self.law(x))
+        return math.nan if self.law is None else round(float(self.law(x)), 12)
 
 
 @dataclass
@@ -66,7 +66,7 @@ class Panel:
             style = "o" if series.law or series.names else "o:"
             axes.errorbar(series.x, values, errors, fmt=style, ms=4, linewidth=1, color=colour, label=series.label)
             if series.law is not None:
-                grid = (np.geomspace if self.log_x else np.linspace)(min(series.x), max(series.x), 40)
+                grid = (np.geomspace if self.log_x else np.linspace)(min(series.x), max(series.x), 30)
                 axes.plot(grid, [series.predicted(x) for x in grid], color=colour, linewidth=1.2)
         axes.set(xlabel=self.x, ylabel=self.y, xscale="log" if self.log_x else "linear")
         axes.set_title(self.title, fontsize=10)

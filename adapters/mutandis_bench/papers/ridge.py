@@ -50,9 +50,9 @@ def parabolic(lab: Lab) -> Iterator[Panel]:
         scheme = None if "selection" in options else Scheme.mu_lambda(popsize=POPSIZE, **options)
         for panel, law, name in ((progress, ridge_progress, "progress"), (distance, ridge_distance, "distance")):
             measured = [mean(getattr(run, name)) for run in runs]
-            panel.add(label, sigmas, measured, scheme and partial(law, scheme, PARABOLIC, N))
+            panel.add(label, sigmas, measured, partial(law, scheme, PARABOLIC, N) if scheme else None)
         if options["parents"] == 1:
-            success.add(label, sigmas, [mean(run.success) for run in runs], scheme and _stationary_success)
+            success.add(label, sigmas, [mean(run.success) for run in runs], _stationary_success if scheme else None)
     yield from (progress, distance, success)
 
 
@@ -81,8 +81,12 @@ def approach(lab: Lab) -> Iterator[Panel]:
     options: dict[str, Any] = {"popsize": POPSIZE, "parents": 1, "step_size": mt.Constant()}
     distances = lab.run(PARABOLIC, "mu_lambda", np.zeros(N), 1, generations=101, runs=20, **options).distance
     times = [g for g in (0, 5, 10, 20, 40, 60, 100) if g < distances.shape[1]]
-    limit = ridge_distance(SINGLE, PARABOLIC, N, 1)
-    panel.add("towards the stationary distance", times, [estimate(distances[:, g]) for g in times], lambda _: limit)
+    expected = [0.0]
+    for _ in range(100):  # what the quality gain lacks of the progress has gone into d·r²
+        state = (SINGLE, PARABOLIC, N, 1, expected[-1])
+        expected.append(math.sqrt(expected[-1] ** 2 + (ridge_progress(*state) - ridge_gain(*state)) / PARABOLIC.weight))
+    law = partial(np.interp, xp=range(101), fp=expected)
+    panel.add("mean of the runs", times, [estimate(distances[:, g].tolist()) for g in times], law)
     yield panel
 
 
@@ -99,7 +103,7 @@ def adaptation(lab: Lab) -> Iterator[Panel]:
             Ridge(1, 2), x0=np.zeros(10), sigma0=1, generations=501, runs=5, popsize=POPSIZE, parents=3, **options
         )
         times = list(range(0, run.sigma.shape[1], 100))
-        panel.add(label, times, [estimate([math.log10(sigma) for sigma in run.sigma[:, g]]) for g in times])
+        panel.add(label, times, [estimate(np.log10(run.sigma[:, g]).tolist()) for g in times])
     yield panel
 
 

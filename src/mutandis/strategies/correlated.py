@@ -9,6 +9,7 @@ from mutandis.arrays import Array
 from mutandis.batch import Batch
 from mutandis.checks import choice, count, fits
 from mutandis.state import keys
+from mutandis.step_size.csa import CSA
 from mutandis.step_size.protocol import StepSize, own_copy
 from mutandis.step_size.self_adaptive import LogNormal
 from mutandis.strategies.population import RECOMBINATIONS, Population
@@ -49,6 +50,11 @@ class Correlated(Population):
         self.step_recombination = choice("step_recombination", step_recombination, RECOMBINATIONS)
         self.angle_recombination = choice("angle_recombination", angle_recombination, RECOMBINATIONS)
         self.step_size = own_copy(step_size, LogNormal(tau=(2 * n) ** -0.5))  # the common factor of eq. 12
+        if isinstance(self.step_size, CSA):
+            raise ValueError(
+                "correlated cannot use CSA: each individual has step sizes of its own, so there is no one "
+                "distribution against which to measure a path. Use LogNormal, or strategy 'cma'"
+            )
         self.check_parts()
         self.genes = np.concatenate([np.ones(n), np.zeros(n * (n - 1) // 2)])[None]
         self.rotation: Array = np.eye(n)

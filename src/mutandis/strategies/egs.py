@@ -116,8 +116,8 @@ class EGS(Strategy):
             return
         step = -math.sqrt(self.n) / length * gradient
         self.mean = self.mean + self.sigma * step  # eq. 3
-        # Had the probes been as long as the step, their slope would scale with 1/κ and their curvature with 1/κ².
-        success_rate = np.count_nonzero(self.kappa * (f - f.mean()) + f.mean() <= level) / len(f)
+        # Probes shorter than the step are judged as if as long: their slope scales with 1/κ, their curvature with 1/κ².
+        success_rate = np.count_nonzero(min(self.kappa, 1) * (f - f.mean()) + f.mean() <= level) / len(f)
         self.sigma = self.step_size.update(self.sigma, Generation(self.n, success_rate, step))
         if self.adapts_kappa:
             self._adapt_kappa(length / math.sqrt((1 + self.mirrored) * len(f) * self.n), centre)

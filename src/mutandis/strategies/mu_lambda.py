@@ -56,7 +56,7 @@ class MuLambda(Population):
         """The 1/5th rule if parents survive, CSA if all offspring share one centre, else self-adaptation."""
         if self.lifespan > 1:
             return OneFifth()
-        return CSA() if self.panmictic and self.mu > 1 and self.recombination == "intermediate" else LogNormal()
+        return CSA() if self.panmictic and self.recombination == "intermediate" else LogNormal()
 
     def breed(self, k: int) -> Array:
         mates = self.mate(k)  # line 6

@@ -7,20 +7,23 @@ from mutandis.checks import number
 from mutandis.order_statistics import expected_order_statistics
 from mutandis.step_size.csa import CSA
 from mutandis.step_size.one_fifth import OneFifth
-from mutandis.step_size.protocol import StepSize, own_copy
+from mutandis.step_size.protocol import StepSize, is_self_adaptive, own_copy
 from mutandis.strategies.centroid import Centroid
 from mutandis.task import Task
 
 # The theory assumes W(λ) ≪ N. Not far past this ratio the paper's form diverges; the default λ is below it from
 # N = 10 on.
 CROWDED = 0.81
+# Self-adaptation favours the step that suits one offspring, which is about this much too long for the mean.
+SELF_ADAPTIVE_KAPPA = 3.0
 
 
 class Weighted(Centroid):
     """All λ offspring are recombined, the worse half with negative weights.
 
     With `kappa` (κ) above 1, the mutations are κ times longer than the move needs, which lifts them above noise.
-    By default κ is 1, unless W(λ) nears the dimension: the move would then overshoot, and κ grows to shorten it.
+    By default κ is 1, or 3 under a self-adaptive controller. If W(λ) nears the dimension, the move would overshoot,
+    and κ grows to shorten it.
     """
 
     def __init__(
@@ -38,13 +41,15 @@ class Weighted(Centroid):
                 "luck however long the step is. Use CSA, or strategy 'mu_lambda'"
             )
         self.kappa = None if kappa is None else number("kappa", kappa, above=0)
+        self.least_kappa = SELF_ADAPTIVE_KAPPA if is_self_adaptive(self.step_size) else 1.0
 
     def update(self, generation: Batch) -> None:
         e = expected_order_statistics(len(generation))
         w_lambda = float(e.dot(e))
         z = e.dot(self.steps(generation))  # κ times the progress vector, eq. 1 and 15
         crowded = w_lambda >= CROWDED * self.n
-        self.mean = self.mean + self.sigma / (self.kappa or (2 * w_lambda / self.n if crowded else 1.0)) * z
+        kappa = self.kappa or max(self.least_kappa, 2 * w_lambda / self.n if crowded else 0)
+        self.mean = self.mean + self.sigma / kappa * z
         # Eq. 18. A crowded step is long even when it overshoots, so only its direction may count.
         scale = max(float(z.dot(z)) / self.n, 1e-300) if crowded else w_lambda
         self.adapt_sigma(generation, z / math.sqrt(scale), mueff=len(e) / 3)
