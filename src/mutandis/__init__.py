@@ -1,76 +1,29 @@
-"""Evolution strategies that minimise black-box functions in few evaluations."""
+"""Evolution strategies that minimise black-box functions in few evaluations.
+
+Start with `minimize`, or with `create` for a loop of your own.
+"""
 
 import importlib
-from types import ModuleType
-
-from mutandis.batch import Batch
-from mutandis.constraints.feasible_first import FeasibleFirst
-from mutandis.constraints.handler import Handler, NoFeasiblePoint, Search
-from mutandis.constraints.lagrangian import AugmentedLagrangian
-from mutandis.constraints.repair import Repair
-from mutandis.constraints.resample import Resample
-from mutandis.extras import require
-from mutandis.factory import create, restore
-from mutandis.history import History
-from mutandis.loop.resume import load
-from mutandis.minimize import maximize, minimize
-from mutandis.optimizer import Optimizer
-from mutandis.result import Result
-from mutandis.step_size import (
-    CSA,
-    Constant,
-    GeneralizedTwoPoint,
-    Generation,
-    LogNormal,
-    Normal,
-    OneFifth,
-    StepSize,
-    TwoPoint,
-)
-from mutandis.strategies import STRATEGIES as _STRATEGIES
-from mutandis.strategies.base import Strategy
-from mutandis.task import Task
+import importlib.util
+from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
 
-STRATEGIES = tuple(_STRATEGIES)
-"""The names of the built-in strategies."""
+if TYPE_CHECKING:
+    from mutandis.public import *  # noqa: F403
+else:
 
-__all__ = [
-    "CSA",
-    "STRATEGIES",
-    "AugmentedLagrangian",
-    "Batch",
-    "Constant",
-    "FeasibleFirst",
-    "GeneralizedTwoPoint",
-    "Generation",
-    "Handler",
-    "History",
-    "LogNormal",
-    "NoFeasiblePoint",
-    "Normal",
-    "OneFifth",
-    "Optimizer",
-    "Repair",
-    "Resample",
-    "Result",
-    "Search",
-    "StepSize",
-    "Strategy",
-    "Task",
-    "TwoPoint",
-    "create",
-    "load",
-    "maximize",
-    "minimize",
-    "require",
-    "restore",
-]
+    def __getattr__(name: str) -> Any:
+        """Load the library on first use, which spares worker processes and programs that may never need it."""
+        if name.isidentifier() and importlib.util.find_spec(f"{__name__}.{name}"):
+            return importlib.import_module(f"{__name__}.{name}")
+        if name == "__all__" or not name.startswith("_"):
+            public = importlib.import_module(f"{__name__}.public")
+            for key in [*public.__all__, "__all__"]:
+                globals().setdefault(key, getattr(public, key))
+        if name not in globals():
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return globals()[name]
 
-
-def __getattr__(name: str) -> ModuleType:
-    """Load `mt.problems` and `mt.theory` on first use."""
-    if name in ("problems", "theory"):
-        return importlib.import_module(f"{__name__}.{name}")
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    def __dir__() -> list[str]:
+        return sorted({*__getattr__("__all__"), "problems", "theory", "__version__"})

@@ -1,7 +1,7 @@
 """Keep the optimiser's small matrix work on one thread, and the user's code on the user's settings.
 
 The BLAS thread count belongs to the whole process, so it is lowered only while one of our blocks runs, and
-never while the user's code may be running in another thread.
+not at all while `minimize` has the objective running in other threads.
 """
 
 import sys

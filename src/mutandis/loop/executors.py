@@ -6,8 +6,8 @@ import os
 import sys
 import time
 from collections.abc import Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import contextmanager
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessPoolExecutor, wait
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from typing import Any
 
@@ -27,6 +27,7 @@ class Executor:
     def __init__(self, executor: Any, objective: Objective, workers: int | None) -> None:
         self.send = partial(executor.submit, objective)
         self.size = workers or getattr(executor, "_max_workers", None) or os.cpu_count() or 1
+        self.in_process = not isinstance(executor, ProcessPoolExecutor)  # whether it may evaluate in our threads
         self.tickets: dict[Future[Any], int] = {}
         self.abandoned: set[Future[Any]] = set()  # they cannot be stopped, and keep their workers
 
@@ -73,6 +74,7 @@ class Dask(Executor):
         super().__init__(executor, objective, workers)
         self.send = partial(self.send, pure=False)  # or equal points would share one noisy evaluation
         self.client = executor._client
+        self.in_process = bool(getattr(sys.modules["distributed"].Worker, "_instances", True))
         self.next_count = math.inf if workers else 0.0
 
     def free(self) -> int:
@@ -104,7 +106,7 @@ def borrowed(executor: Any, objective: Objective, workers: int | None) -> Iterat
     on_dask = dask is not None and isinstance(executor, dask.cfexecutor.ClientExecutor)
     pool = (Dask if on_dask else Executor)(executor, objective, workers)
     try:
-        with threads.shared():
+        with threads.shared() if pool.in_process else nullcontext():
             yield pool
     finally:
         for future in (*pool.tickets, *pool.abandoned):

@@ -64,8 +64,7 @@ class Ledger:
 
     def enter(self, X: Array) -> None:
         """Give each row a ticket."""
-        for i in range(len(X)):
-            self.points[self.next_ticket + i] = X[i]
+        self.points.update(enumerate(X, self.next_ticket))
         self.next_ticket += len(X)
 
     def ask(self, k: int | None = None) -> None:
@@ -125,6 +124,8 @@ class Ledger:
         self.seed, self.next_ticket = loop["seed"], loop["next_ticket"]
         self.points = dict(zip(loop["tickets"], revive(loop["points"]), strict=True))
         self.recorder = None if loop["history"] is None else Recorder(revive(loop["history"]))
+        if any(x.shape != (self.optimizer._variables.size,) for x in self.points.values()):
+            raise ValueError("its waiting points have the wrong number of variables")
         for record in loop["outcomes"]:
             self.replay(record)
 

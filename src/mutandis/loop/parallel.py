@@ -1,6 +1,7 @@
 """The loop on workers."""
 
 import logging
+import math
 from collections import deque
 from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
@@ -8,7 +9,7 @@ from time import monotonic
 from typing import Any, Protocol
 
 from mutandis.arrays import Array
-from mutandis.loop.objective import Failed
+from mutandis.loop.objective import Failed, Raised
 from mutandis.loop.run import Run
 from mutandis.loop.serial import in_rounds
 
@@ -50,10 +51,10 @@ def on_workers(
                 in_rounds(lambda _, tickets: foreman.evaluate(tickets), run)
             else:
                 foreman.keep_busy()
+            foreman.wind_down()
         except BaseException as error:
             foreman.salvage(error)
             raise
-        foreman.wind_down()
 
 
 class Foreman:
@@ -97,7 +98,7 @@ class Foreman:
         """Wind down after an error, which later ones must not hide; after Ctrl-C, without waiting."""
         if isinstance(error, Exception) and self.started:
             logger.info("%r ends the run; waiting for %d evaluations under way", error, len(self.started))
-            while self._worth_waiting():
+            while self._worth_waiting() and not self.run.interrupt.pressed:
                 try:
                     self._wait()
                 except Exception as later:
@@ -117,10 +118,10 @@ class Foreman:
 
     def _wait(self) -> None:
         self.run.interrupt.check()
+        self.run.show()
         now = monotonic()
         oldest = next(iter(self.started.values()), now)
         self._gather(max(min(TICK, self.run.deadline - now, oldest + self.max_eval_time - now), 0))
-        self.run.show()
 
     def _gather(self, timeout: float) -> None:
         outcomes = self.pool.collect(timeout)
@@ -132,7 +133,11 @@ class Foreman:
             self.pool.abandon(ticket)
             outcomes.append((ticket, Failed(f"it took longer than max_eval_time={self.max_eval_time:g} s")))
         if self.run.interrupt.pressed:  # Ctrl-C may have reached a simulator too, which is not the point's fault
-            outcomes = [(ticket, outcome) for ticket, outcome in outcomes if not isinstance(outcome, Failed)]
+            outcomes = [(ticket, outcome) for ticket, outcome in outcomes if not _failed(outcome)]
         if outcomes:
             self.run.finish_all(outcomes)
             self.run.sync()
+
+
+def _failed(outcome: Any) -> bool:
+    return isinstance(outcome, Failed | Raised) or (isinstance(outcome, float) and not math.isfinite(outcome))

@@ -103,14 +103,14 @@ class Processes:
         """Let the idle workers exit, and kill the others."""
         idle = [worker for worker in self.workers if worker.idle]
         try:
-            for worker in idle:
-                worker.connection.close()
+            for worker in self.workers:
+                (worker.connection.close if worker.idle else worker.kill)()
             end = monotonic() + FAREWELL
             for worker in idle:
                 worker.process.join(max(end - monotonic(), 0))
         finally:
             for worker in self.workers:
-                worker.kill()
+                worker.kill()  # an idle one may have left a simulator running
 
     def _hear(self, worker: Worker) -> Any:
         """What the worker has sent, or what its death amounts to."""

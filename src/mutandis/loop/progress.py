@@ -1,46 +1,69 @@
 """The progress bar."""
 
 import math
-import time
+import sys
+import warnings
+from contextlib import AbstractContextManager
+from time import monotonic
 
 from mutandis.loop.ledger import Ledger
 
-# Seconds between redrawings: each asks the optimiser for its result, which is costly under noise.
-INTERVAL = 0.1
+# Seconds between redrawings on a screen, and in a log file, which keeps every one of them.
+ON_SCREEN, IN_LOG = 0.1, 10.0
+
+# Without tqdm's rate, so that the best value fits into 80 columns.
+WITH_BUDGET = "{percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt} [{elapsed}<{remaining}{postfix}]"
+WITHOUT_BUDGET = "{n_fmt} evaluations [{elapsed}{postfix}]"
 
 
 class Progress:
     """A tqdm bar of the evaluations, with the best value, the step size and the failures."""
 
     def __init__(self, ledger: Ledger) -> None:
-        from tqdm.auto import tqdm
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "IProgress not found")  # a notebook without widgets gets text
+            from tqdm.auto import tqdm
 
-        self.ledger, self.due = ledger, 0.0
+        self.ledger, self.due, self.failures = ledger, 0.0, 0
+        watched = "ipykernel" in sys.modules or (hasattr(sys.stderr, "isatty") and sys.stderr.isatty())
+        self.interval = ON_SCREEN if watched else IN_LOG
         budget = ledger.optimizer._task.budget
         self.bar = tqdm(
             total=None if budget is None else max(budget, ledger.finished),
             initial=ledger.finished,
-            unit=" evals",
+            bar_format=WITHOUT_BUDGET if budget is None else WITH_BUDGET,
             dynamic_ncols=True,
             smoothing=0,  # the average rate, since workers finish in bursts
         )
 
-    def show(self, failures: int) -> None:
-        """Redraw, unless that was done a moment ago."""
-        if time.monotonic() >= self.due:
-            self._update(failures)
-            self.bar.refresh()
-            self.due = time.monotonic() + INTERVAL
+    def note(self, value: float) -> None:
+        """Count an evaluation if it failed."""
+        self.failures += not self.ledger.optimizer._sign * value < math.inf
 
-    def close(self, failures: int) -> None:
-        """Draw the final state, and leave it on the screen."""
+    def show(self) -> None:
+        """Redraw, unless that was done a moment ago."""
+        if monotonic() >= self.due and self.ledger.sound:
+            self._update()
+            self.bar.refresh()
+            self.due = monotonic() + self.interval
+
+    def aside(self) -> AbstractContextManager[None]:
+        """Take the bar off the screen while a message is written."""
+        return self.bar.external_write_mode(sys.stderr)
+
+    def close(self, complete: bool) -> None:
+        """Leave the final state on the screen: a full bar if the run is `complete`, however much budget is left."""
         if self.ledger.sound:
-            self._update(failures)
+            self._update()
+        if complete and self.bar.total and self.bar.n:
+            self.bar.total = self.bar.n
+            if hasattr(self.bar, "container"):  # a notebook's widget has a maximum of its own
+                self.bar.container.children[1].max = self.bar.n
         self.bar.close()
 
-    def _update(self, failures: int) -> None:
+    def _update(self) -> None:
         result, sigma = self.ledger.optimizer.result, self.ledger.optimizer.sigma
-        notes = [f"sigma={sigma:.2g}"] + ([f"failed={failures}"] if failures else [])
+        notes = [f"sigma={sigma:.2g}"] + ([f"failed={self.failures}"] if self.failures else [])
         if not math.isnan(result.fun):
             notes.insert(0, f"best={result.fun:.6g}{'' if result.feasible else ' (infeasible)'}")
         self.bar.n = self.ledger.finished

@@ -1,5 +1,7 @@
 """From a checkpoint back to an optimiser, or to a run."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,9 @@ from mutandis.outcomes import describe
 from mutandis.recipe import write_recipe
 from mutandis.state import revive
 from mutandis.storage import CheckpointFile, PathLike, Record, read_checkpoint
+
+# What data of the wrong form leads to, though its checksum is right.
+DAMAGE = (AttributeError, LookupError, TypeError, ValueError)
 
 
 def load(path: PathLike, **given: Any) -> Optimizer:
@@ -29,12 +34,9 @@ def resume(file: CheckpointFile, fresh: Ledger) -> Ledger:
     """The run in `file`, if it is the one that `fresh` would begin, with the limits and the code of `fresh`."""
     records, arguments = file.read(), fresh.optimizer._arguments
     wanted = write_recipe(arguments)
-    try:
-        stored = records[0]["optimizer"]["recipe"]
-        differences = _differences(stored, wanted)
+    with _blamed_on(file.path, *DAMAGE):
+        differences = _differences(records[0]["optimizer"]["recipe"], wanted)
         seed = records[0].get("loop", {}).get("seed")
-    except (KeyError, TypeError, AttributeError, ValueError) as error:
-        raise ValueError(f"{file.path} is damaged: {error!r}") from error
     if None not in (seed, fresh.seed) and seed != fresh.seed:
         differences.append(f"seed is {seed} there and {fresh.seed} here")
     if differences:
@@ -50,18 +52,25 @@ def _rebuild(records: list[Record], given: dict[str, Any], path: PathLike) -> Le
     first, *journal = records
     # The journal is replayed under the old limits, on which the asked points may depend.
     code = {key: value for key, value in given.items() if key not in CHANGEABLE}
-    try:
+    with _blamed_on(path, ValueError):
         ledger = Ledger(restore(first["optimizer"], **(code if journal else given)))
+    with _blamed_on(path, *DAMAGE):
         if "loop" in first:
             ledger.revive(first["loop"])
         for record in journal:
             ledger.replay(record)
-    except (KeyError, ValueError) as error:
-        reason = f"it lacks {error}" if isinstance(error, KeyError) else error
-        raise ValueError(f"cannot go on from {path}: {reason}") from error
     if journal and code.keys() != given.keys():
         ledger.optimizer = restore(ledger.optimizer.state(), **given)
     return ledger
+
+
+@contextmanager
+def _blamed_on(path: PathLike, *kinds: type[Exception]) -> Iterator[None]:
+    try:
+        yield
+    except kinds as error:
+        reason = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise ValueError(f"cannot go on from {path}: {reason}. It was left as it is") from error
 
 
 def _differences(stored: Record, wanted: Record) -> list[str]:

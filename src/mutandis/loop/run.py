@@ -3,8 +3,8 @@
 import dataclasses
 import logging
 import math
-from collections import Counter
 from collections.abc import Callable, Iterable
+from contextlib import nullcontext
 from time import monotonic
 from typing import Any
 
@@ -35,7 +35,7 @@ class Run:
         self.deadline = monotonic() + max_time
         self.ending = ""  # why the run ends, once it does
         self._max_time, self._callback = max_time, callback
-        self._failures: Counter[str] = Counter()
+        self._causes: set[str] = set()  # of the failures so far
         self._unreported = 0
         self._next_snapshot = self._next_sync = 0.0
         self._save()
@@ -45,10 +45,12 @@ class Run:
         """Run `loop`. However it ends, the checkpoint is written; an exception leaves with the result on it."""
         try:
             with self.interrupt:
+                complete = False
                 try:
                     loop(self)
+                    complete = True
                 finally:
-                    self._conclude()
+                    self._conclude(complete)
                 if self._unreported:
                     self._report()
         except BaseException as error:
@@ -90,7 +92,7 @@ class Run:
         if self.ledger.file is not None and monotonic() >= self._next_sync:
             self.sync()
         if self._progress is not None:
-            self.show()
+            self._progress.note(self.ledger.values[ticket])
 
     def finish_all(self, outcomes: Iterable[tuple[int, Any]]) -> None:
         """Write down every sound outcome, and only then raise the first error."""
@@ -109,8 +111,6 @@ class Run:
         self.ledger.tell()
         if self.ledger.file is not None and monotonic() >= self._next_snapshot:
             self._save()
-        if self._progress is not None:
-            self.show()
         if self._callback is not None and (whole_round or self._unreported >= self.ledger.optimizer.popsize):
             self._report()
 
@@ -121,9 +121,9 @@ class Run:
             self._next_sync = monotonic() + UNSYNCED
 
     def show(self) -> None:
-        """Bring the progress bar up to date."""
-        if self._progress is not None and self.ledger.sound:
-            self._progress.show(self._failures.total())
+        """Bring the progress bar up to date, before a wait."""
+        if self._progress is not None:
+            self._progress.show()
 
     def _save(self) -> None:
         if self.ledger.file is not None:
@@ -139,25 +139,27 @@ class Run:
             except StopIteration:
                 answer = True
             if answer is True or answer is np.True_:
-                self.ending = self.ending or "stopped by the callback"
+                self.ending, self._callback = self.ending or "stopped by the callback", None
 
-    def _conclude(self) -> None:
+    def _conclude(self, complete: bool) -> None:
         """Save an unfinished round as it is, so that a resumed run completes it; then tell it for the result."""
         ledger = self.ledger
         try:
             if ledger.sound:
                 self._save()
+            else:
+                self.sync()
         finally:
             ledger.file = None
             if ledger.sound and ledger.values:
                 self._unreported += len(ledger.values)
                 ledger.tell()
             if self._progress is not None:
-                self._progress.close(self._failures.total())
+                self._progress.close(complete)
 
     def _attach_result(self, error: BaseException) -> None:
         try:
-            result = vars(error)["result"] = self.result()
+            result = vars(error)["result"] = dataclasses.replace(self.result(), success=False)
         except Exception:  # under noise the result calls the constraints, which may be what raised
             logger.exception("no result could be attached to the exception")
         else:
@@ -165,13 +167,15 @@ class Run:
             vars(error).setdefault("__notes__", []).append(note)
 
     def _log_failure(self, ticket: int, failure: Failed) -> None:
-        first = failure.cause not in self._failures
-        self._failures[failure.cause] += 1
-        logger.log(
-            logging.WARNING if first else logging.INFO,
-            "the evaluation at %s failed: %s%s%s",
-            describe(self.ledger.points[ticket]),
-            failure.cause,
-            f" ({failure.detail})" if failure.detail else "",
-            "; the run goes on, and logs more of this kind at level INFO" if first else "",
-        )
+        first = failure.cause not in self._causes
+        self._causes.add(failure.cause)
+        if logger.isEnabledFor(level := logging.WARNING if first else logging.INFO):
+            with nullcontext() if self._progress is None else self._progress.aside():
+                logger.log(
+                    level,
+                    "the evaluation at %s failed: %s%s%s",
+                    describe(self.ledger.points[ticket]),
+                    failure.cause,
+                    f" ({failure.detail})" if failure.detail else "",
+                    "; the run goes on, and logs more of this kind at level INFO" if first else "",
+                )

@@ -30,12 +30,14 @@ def one_by_one(objective: Objective, run: Run, tickets: list[int]) -> None:
     for ticket in tickets:
         if run.out_of_time():
             return
+        run.show()
         run.finish(ticket, call(objective, points[ticket]))
 
 
 def all_at_once(objective: Objective, run: Run, tickets: list[int]) -> None:
     """Call a vectorized objective, with the points as rows."""
     X = np.array([run.ledger.points[ticket] for ticket in tickets])
+    run.show()
     run.finish_all(zip(tickets, _each_outcome(run.interrupt.call(objective, X), X), strict=True))
 
 

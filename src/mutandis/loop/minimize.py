@@ -96,6 +96,8 @@ def minimize(
         if not ledger.next_ticket and not ledger.finished:
             ledger.enter(ledger.optimizer._first_point())
         if history:
+            if ledger.recorder is None and ledger.optimizer.nfev:
+                logger.warning("the checkpoint has no history of its first %d evaluations", ledger.optimizer.nfev)
             ledger.keep_history()
         return Run(ledger, max_time, callback, progress).carry_out(loop)
 
