@@ -20,6 +20,7 @@ from tqdm import tqdm
 
 import mutandis as mt
 from mutandis_bench import campaign, options, records, scores, strategies, tables
+from mutandis_bench.cli import UsageError
 from mutandis_bench.records import Record, Run
 from mutandis_bench.suites import pose
 from mutandis_bench.trial import scratch_directory
@@ -43,7 +44,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     mt.require("optuna", extra="optuna").logging.set_verbosity("WARNING")
-    strategies.check(args.optimizers, PEERS)
+    for label in args.optimizers:
+        try:
+            _sampler(label, seed=0)
+        except (TypeError, ValueError) as error:
+            raise UsageError(f"{label}: {error}\nThe peers here are {', '.join(PEERS)}.") from error
+    if strangers := set(args.redo) - set(args.optimizers):
+        raise UsageError(f"--redo names {', '.join(sorted(strangers))}; add that to --optimizers")
     runs, path = campaign.plan(args, "bbob"), args.out / f"optuna-{args.trials}.csv"
     args.out.mkdir(parents=True, exist_ok=True)
     records.forget(path, (run for run in runs if not args.resume or run.optimizer in args.redo))

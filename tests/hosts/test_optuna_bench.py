@@ -1,6 +1,7 @@
 """`mutandis-bench optuna`."""
 
 import csv
+import shlex
 
 import pytest
 
@@ -10,8 +11,9 @@ pytest.importorskip("optuna")
 pytest.importorskip("cocoex")
 
 
-def test_the_table_follows_from_the_stored_runs_and_redo_keeps_the_peers(tmp_path, capsys):
-    line = [*"optuna --optimizers auto random --functions 1 --instances 1-2 --trials 40 --out".split(), str(tmp_path)]
+def test_the_table_follows_from_the_stored_runs_and_redo_keeps_the_peers(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    line = shlex.split("optuna --optimizers auto random --functions 1 --instances 1-2 --trials 40 --out .")
 
     def runs():
         with (tmp_path / "optuna-40.csv").open() as file:
