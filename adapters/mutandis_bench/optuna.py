@@ -34,7 +34,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_common(parser, ["auto", "cmaes", "tpe"], PEERS)
     options.add_numbers(parser, "--dimensions", "5", options.COCO_DIMENSIONS)
     options.add_numbers(parser, "--functions", "1-24", range(1, 25))
-    options.add_numbers(parser, "--instances", "1-3", options.INSTANCES)
+    options.add_numbers(parser, "--instances", "1-5", options.INSTANCES)
     add = parser.add_argument
     add("--trials", type=options.positive, default=300, metavar="N", help="in one study (default: %(default)s)")
     add("--per-function", action="store_true", help="also print the median error on each function")
