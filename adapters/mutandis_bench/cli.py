@@ -14,6 +14,7 @@ COMMANDS = {
     "noisy": "the true error of the answer under noise",
     "large": "evaluations, memory and time at 1000 variables and more",
     "nevergrad": "win rates in Nevergrad's own experiments",
+    "parallel": "the time to the optimum on a pool of workers",
     "overhead": "the optimiser's own time and memory",
     "optuna": "MutandisSampler beside Optuna's own samplers",
     "papers": "the figures and tables of the five papers, measured beside their laws",
