@@ -92,7 +92,7 @@ def approach(lab: Lab) -> Iterator[Panel]:
 
 def adaptation(lab: Lab) -> Iterator[Panel]:
     """The aim of section 2.7: on a ridge, the step size that gains most at once is not the best in the long run."""
-    panel = Panel("Sec. 2.7: (3/3, 10) on the sharp ridge, d = 2, N = 10", "generation", "log₁₀ σ")
+    panel = Panel("Sec. 2.7: (3/3, 10) on the sharp ridge, d = 5, N = 10", "generation", "log₁₀ σ")
     rivals: dict[str, dict[str, Any]] = {
         "nested, isolation 50": {"strategy": "nested", "isolation": 50},
         "CSA": {"strategy": "mu_lambda", "step_size": mt.CSA()},
@@ -100,7 +100,7 @@ def adaptation(lab: Lab) -> Iterator[Panel]:
     }
     for label, options in rivals.items():
         run = lab.run(
-            Ridge(1, 2), x0=np.zeros(10), sigma0=1, generations=501, runs=5, popsize=POPSIZE, parents=3, **options
+            Ridge(1, 5), x0=np.zeros(10), sigma0=1, generations=501, runs=5, popsize=POPSIZE, parents=3, **options
         )
         times = list(range(0, run.sigma.shape[1], 100))
         panel.add(label, times, [estimate(np.log10(run.sigma[:, g]).tolist()) for g in times])

@@ -38,7 +38,7 @@ def efficiency(lab: Lab) -> Iterator[Panel]:
         best = max(schemes, key=lambda parents: _peak(schemes[parents]))
         return {"strategy": "mu_lambda", "parents": best}, schemes[best]
 
-    panel = Panel("Fig. 3: at the best σ* and μ, N = 1000", "λ", "Δ* for each evaluation", log_x=True)
+    panel = Panel("Fig. 3: at the best σ* and μ, N = 1000", "λ", "Δ* for each evaluation")
     popsizes = [3, 5, 10, 20, 40]
     for label, build in {"(λ)opt": weighted, "(μ/μ, λ)": truncated}.items():
         gains = []
@@ -46,7 +46,9 @@ def efficiency(lab: Lab) -> Iterator[Panel]:
             options, scheme = build(popsize)
             run = lab.static(0, n=1000, sigma=optimal_sigma(scheme), popsize=popsize, **options)
             gains.append(mean(run.gain / popsize))
-        panel.add(label, popsizes, gains, lambda x, build=build: _peak(build(round(x))[1]) / round(x))  # type: ignore[misc]
+        every = range(popsizes[0], popsizes[-1] + 1)
+        law = partial(np.interp, xp=every, fp=[_peak(build(popsize)[1]) / popsize for popsize in every])
+        panel.add(label, popsizes, gains, law)
     yield panel
 
 

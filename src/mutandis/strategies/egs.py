@@ -13,6 +13,7 @@ from mutandis.step_size.csa import CSA
 from mutandis.step_size.protocol import Generation, StepSize, is_self_adaptive, own_copy
 from mutandis.strategies.base import Strategy, default_popsize
 from mutandis.strategies.centroid import PLATEAU_GROWTH
+from mutandis.strategies.weighted import refuse_resampling
 from mutandis.task import Task
 
 # The range of the adapted κ. Long probes see past kinks and ripples, but unless mirrored they suffer from curvature.
@@ -58,6 +59,7 @@ class EGS(Strategy):
                 f"egs cannot use {type(self.step_size).__name__}: it selects no offspring whose step size could be "
                 "inherited. Use CSA or OneFifth"
             )
+        refuse_resampling("egs", task)
         self.spare: Array = np.empty((0, self.n))
         """The other half of a pair that one `ask` had no room for."""
         self.unasked = self.centres

@@ -4,6 +4,7 @@ import math
 
 from mutandis.batch import Batch
 from mutandis.checks import number
+from mutandis.constraints.resample import Resample
 from mutandis.order_statistics import expected_order_statistics
 from mutandis.step_size.csa import CSA
 from mutandis.step_size.one_fifth import OneFifth
@@ -40,6 +41,7 @@ class Weighted(Centroid):
                 "weighted cannot use OneFifth: a mean that overshoots jumps about, and offspring then succeed by "
                 "luck however long the step is. Use CSA, or strategy 'mu_lambda'"
             )
+        refuse_resampling("weighted", task)
         self.kappa = None if kappa is None else number("kappa", kappa, above=0)
         self.least_kappa = SELF_ADAPTIVE_KAPPA if is_self_adaptive(self.step_size) else 1.0
 
@@ -53,3 +55,12 @@ class Weighted(Centroid):
         # Eq. 18. A crowded step is long even when it overshoots, so only its direction may count.
         scale = max(float(z.dot(z)) / self.n, 1e-300) if crowded else w_lambda
         self.adapt_sigma(generation, z / math.sqrt(scale), mueff=len(e) / 3)
+
+
+def refuse_resampling(strategy: str, task: Task) -> None:
+    """For a strategy with negative weights, whose mean need not lie among its offspring."""
+    if isinstance(task.handler, Resample):
+        raise ValueError(
+            f"{strategy} cannot use Resample: negative weights carry its mean out of the feasible region, and no "
+            "offspring tells it to return. Use mt.Repair(), which also evaluates only feasible points"
+        )
