@@ -85,8 +85,8 @@ def test_correlated_mutations_need_the_right_recombination(orders):
 
 
 def test_the_fitted_hessian_is_as_good_as_the_true_one(orders):
-    assert orders(Sphere(), "mu_lambda", 200, mixing=2) == approx(0.26, rel=0.1)
-    assert orders(RudolphQuadratic(), "hessian", 200, mixing=2) == approx(0.26, rel=0.1)
+    assert orders(Sphere(), "mu_lambda", 500, mixing=2) == approx(0.26, rel=0.1)
+    assert orders(RudolphQuadratic(), "hessian", 500, mixing=2) == approx(0.26, rel=0.1)
 
 
 def test_only_mirrored_probes_with_their_own_step_size_withstand_noise(run, seed):

@@ -9,6 +9,7 @@ from mutandis.state import keys
 from mutandis.step_size.protocol import Generation
 
 # On a slope, a large population's path is as long as √μ; uncapped, one update would overshoot by orders.
+# The path is cut to match, or it would go on growing the step long after the slope has ended.
 MAX_LOG_CHANGE = 1.0
 
 
@@ -38,5 +39,6 @@ class CSA:
         s = math.sqrt(c * (2 - c)) * generation.step
         if self.path is not None:
             s += (1 - c) * self.path  # eq. 18
-        self.path = s
-        return sigma * math.exp(min((float(s.dot(s)) - n) / (2 * damping * n), MAX_LOG_CHANGE))  # eq. 19
+        squared, longest = float(s.dot(s)), n * (1 + 2 * damping * MAX_LOG_CHANGE)
+        self.path = s if squared <= longest else s * math.sqrt(longest / squared)
+        return sigma * math.exp((min(squared, longest) - n) / (2 * damping * n))  # eq. 19
