@@ -40,12 +40,14 @@ def _draw_values(axes: Any, history: History, shown: slice) -> None:
     failed, known = np.isnan(values), values[np.isfinite(values)]
     axes.set_ylabel("value")
     if len(known) and known.min() >= 0 and known.max() > WIDE * known.min():
-        axes.set_yscale("log", nonpositive="mask")
+        axes.set_yscale("log")
     elif len(known) and known.max() > known.min() and np.isfinite(final := best[-1]):
         values, best = np.abs(values - final), np.abs(best - final)
-        axes.set_yscale("log", nonpositive="mask")
+        axes.set_yscale("log")
         axes.set_ylabel(f"|value {'+' if final < 0 else '−'} {abs(final):.6g}|")
-    for label, chosen, colour in (("evaluated", feasible, "0.65"), ("infeasible", ~feasible & ~failed, "C1")):
+    infeasible = ~feasible & ~failed
+    usual = "feasible" if infeasible.any() else "evaluated"
+    for label, chosen, colour in ((usual, feasible, "0.65"), ("infeasible", infeasible, "C1")):
         if chosen.any():
             dots = np.where(chosen, values, np.nan)
             axes.plot(nfev[shown], dots[shown], ".", color=colour, markersize=3, label=label)

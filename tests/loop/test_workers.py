@@ -1,10 +1,12 @@
 """Evaluation on processes, threads and Dask."""
 
+import contextlib
 import heapq
 import itertools
 import logging
 import multiprocessing
 import os
+import queue
 import threading
 import time
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
@@ -45,12 +47,15 @@ def once(tmp_path):
 
 
 class Simulated:
-    """An executor on a simulated clock, whose evaluations take from 1 to 10 units of time."""
+    """An executor on a simulated clock, whose evaluations take from 1 to 10 units of time.
+
+    It is also the queue that the loop waits on, which is where the clock moves.
+    """
 
     def __init__(self, workers, seed, monkeypatch):
         self._max_workers, self.rng = workers, np.random.default_rng(seed)
         self.now, self.work, self.running = 0.0, 0.0, []
-        monkeypatch.setattr(executors, "wait", self.wait)
+        monkeypatch.setattr(executors, "SimpleQueue", lambda: self)
 
     def submit(self, f, x):
         duration, future = self.rng.uniform(1, 10), Future()
@@ -59,9 +64,18 @@ class Simulated:
         assert len(self.running) <= self._max_workers
         return future
 
-    def wait(self, *_):
+    def put(self, future):
+        pass
+
+    def empty(self):
+        return True
+
+    def get(self, timeout):
+        if not self.running:
+            raise queue.Empty
         self.now, future, outcome = heapq.heappop(self.running)
         future.set_result(outcome)
+        return future
 
 
 def test_no_worker_waits_and_sixteen_are_far_sooner_than_one(seed, monkeypatch):
@@ -229,3 +243,35 @@ def test_a_dask_cluster_that_loses_a_worker_reaches_the_optimum(once, seed):
         assert client.status == "running"
     assert not once("crash")
     assert result.fun == shifted_sphere(result.x) <= 1e-8
+
+
+KINDS = [
+    {},
+    {"noisy": True},
+    {"constraints": lambda x: 1 - x.sum()},
+    {"constraints": lambda x: 1 - x.sum(), "handler": mt.Repair()},
+    {"integrality": [0, 1, 1]},
+    {"integrality": True},
+]
+
+
+@pytest.mark.parametrize("case", range(12))
+def test_any_mix_of_options_and_interruptions_counts_each_evaluation_once(case, seed, path, monkeypatch):
+    rng = np.random.default_rng([seed, case])
+    options = {"strategy": rng.choice(mt.STRATEGIES).item(), "budget": int(rng.integers(1, 150)), **KINDS[case % 6]}
+    options |= {"bounds": (-9, 9), "checkpoint": path, "history": True, "seed": seed}
+    finished, result = [], None
+
+    def f(x):
+        if rng.random() < 0.03:
+            raise TimeoutError
+        finished.append(x.tolist())
+        return np.nan if rng.random() < 0.1 else rosenbrock(x)
+
+    while result is None:
+        pool = Simulated(int(rng.integers(1, 30)), seed, monkeypatch) if rng.random() < 0.7 else None
+        with contextlib.suppress(TimeoutError):
+            result = mt.minimize(f, [-1, 2, -3], executor=pool, synchronous=rng.random() < 0.3, **options)
+    assert result.nfev == len(finished) <= options["budget"]
+    assert sorted(result.history.x.tolist()) == sorted(finished)
+    assert options.get("noisy") or np.array_equal(result.fun, result.history.best[-1]) or not result.success

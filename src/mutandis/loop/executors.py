@@ -6,9 +6,10 @@ import os
 import sys
 import time
 from collections.abc import Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessPoolExecutor, wait
-from contextlib import contextmanager, nullcontext
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
+from contextlib import contextmanager, nullcontext, suppress
 from functools import partial
+from queue import Empty, SimpleQueue
 from typing import Any
 
 from mutandis import threads
@@ -30,24 +31,27 @@ class Executor:
         self.in_process = not isinstance(executor, ProcessPoolExecutor)  # whether it may evaluate in our threads
         self.tickets: dict[Future[Any], int] = {}
         self.abandoned: set[Future[Any]] = set()  # they cannot be stopped, and keep their workers
+        self.ended: SimpleQueue[Future[Any]] = SimpleQueue()
 
     def free(self) -> int:
-        self.abandoned = {future for future in self.abandoned if not future.done()}
         return max(self.size - len(self.tickets) - len(self.abandoned), 0)
 
     def submit(self, ticket: int, x: Array) -> None:
         try:
-            self.tickets[self.send(x)] = ticket
+            future = self.send(x)
         except BrokenExecutor as error:
             raise _broken(error) from error
+        self.tickets[future] = ticket
+        future.add_done_callback(self.ended.put)
 
     def collect(self, timeout: float) -> list[tuple[int, Any]]:
-        if not self.tickets:
-            time.sleep(timeout)
-            return []
-        wait(self.tickets, timeout, FIRST_COMPLETED)
-        ended = [future for future in self.tickets if future.done()]
-        return [(self.tickets.pop(future), self._outcome(future)) for future in ended]
+        ended = []
+        with suppress(Empty):
+            ended.append(self.ended.get(timeout=timeout))
+        while not self.ended.empty():
+            ended.append(self.ended.get())
+        self.abandoned.difference_update(ended)
+        return [(self.tickets.pop(future), self._outcome(future)) for future in ended if future in self.tickets]
 
     def abandon(self, ticket: int) -> None:
         future = next(future for future, own in self.tickets.items() if own == ticket)
