@@ -115,8 +115,17 @@ class MutandisOptimizer(Optimizer):
         given = self._options | {"constraints": self._encoding.constraints}
         return mt.restore(state, **{name: given[name] for name, entry in state["recipe"].items() if "code" in entry})
 
-    def _create(self, strategy: Any, scale: float, handler: mt.Handler | None = None, **options: Any) -> mt.Optimizer:
-        problem = self._encoding.problem(scale)
+    def _default_scale(self) -> float:
+        """A `sigma` says how far off the optimum may be. In many variables, nearly all steps that long are uphill.
+
+        This is the width at which Nevergrad's own MetaTuneRecentering samples.
+        """
+        return 1.0 if self.budget is None else min(1.0, math.sqrt(math.log(max(self.budget, 2)) / self.dimension))
+
+    def _create(
+        self, strategy: Any, scale: float | None, handler: mt.Handler | None = None, **options: Any
+    ) -> mt.Optimizer:
+        problem = self._encoding.problem(scale or self._default_scale())
         if problem["constraints"] is None:
             handler = None if handler is None or handler.feasible_only else handler
         elif handler is None:

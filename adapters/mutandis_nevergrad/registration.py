@@ -31,11 +31,12 @@ class ParametrizedMutandis(ConfiguredOptimizer):
 
     Args:
         strategy: A name from `mt.STRATEGIES`, or a subclass of `mt.Strategy`.
-        scale: The first step size, in units of each parameter's own `sigma`.
+        scale: The first step size, in units of each parameter's own `sigma`. By default √(ln budget / n), and at
+            most 1.
         options: Those of `mt.create`, such as `popsize`, `step_size`, `handler` and `noisy`.
     """
 
-    def __init__(self, strategy: str | type[mt.Strategy] = "auto", scale: float = 1.0, **options: Any) -> None:
+    def __init__(self, strategy: str | type[mt.Strategy] = "auto", scale: float | None = None, **options: Any) -> None:
         _check(strategy, scale, options)
         named = {"strategy": strategy, "scale": scale}
         super().__init__(MutandisOptimizer, named | {"options": options}, as_config=True)
@@ -60,7 +61,7 @@ def _check(strategy: str | type[mt.Strategy], scale: Any, options: dict[str, Any
     """Refuse now what would otherwise fail at the first `ask`."""
     for option in options.keys() & STATED_BY_NEVERGRAD:
         raise TypeError(f"in Nevergrad, {option} is not an option: {STATED_BY_NEVERGRAD[option]}")
-    if not isinstance(scale, Real) or not 0 < float(scale) < math.inf:
+    if scale is not None and not (isinstance(scale, Real) and 0 < float(scale) < math.inf):
         raise ValueError(f"scale must be a positive number, got {scale!r}")
     constraints = None if options.get("handler") is None else np.sum
     mt.create(strategy, np.zeros(10), 1.0, constraints=constraints, **options)

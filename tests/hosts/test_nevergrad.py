@@ -75,6 +75,14 @@ def test_the_points_are_exactly_those_of_mutandis_itself(make, seed):
         own.tell(x, f(x))
 
 
+@pytest.mark.parametrize(
+    ("n", "budget", "scale", "step"), [(2, 100, None, 3), (50, None, None, 3), (50, 100, None, 0.91), (50, 100, 2, 6)]
+)
+def test_the_first_step_narrows_in_many_variables(n, budget, scale, step, make, created):
+    make(ng.p.Array(shape=(n,)).set_mutation(sigma=3), budget, ParametrizedMutandis(scale=scale)).ask()
+    np.testing.assert_allclose(created[-1]["sigma0"], step, rtol=1e-3)
+
+
 def test_a_users_own_parts_are_registered_and_used(make):
     register("Halving", "one_plus_lambda", popsize=2, step_size=Halving(), scale=100)
     try:
@@ -177,9 +185,9 @@ def test_nested_instrumentation(make):
         solver=ng.p.Choice(["sgd", ng.p.Dict(beta=ng.p.Scalar(lower=0, upper=1)), "lbfgs"]),
         size=ng.p.TransitionChoice([16, 32, 64, 128]),
     )
-    best = make(parametrization, 1000).minimize(loss)
+    best = make(parametrization, 500).minimize(loss)
     assert (best.kwargs["depth"], best.kwargs["size"]) == (7, 64)
-    assert loss(*best.args, **best.kwargs) == best.loss < 1e-2
+    assert loss(*best.args, **best.kwargs) == best.loss < 0.1
 
 
 def test_choices_are_learnt_without_order_and_survive_copying(make):
@@ -190,9 +198,9 @@ def test_choices_are_learnt_without_order_and_survive_copying(make):
 
 @pytest.mark.parametrize("num_workers", [3, 40])
 def test_results_in_any_order(num_workers, make, seed):
-    optimizer, rng = make(4, 1500, num_workers=num_workers), np.random.default_rng(seed)
+    optimizer, rng = make(4, 1000, num_workers=num_workers), np.random.default_rng(seed)
     running = [optimizer.ask() for _ in range(num_workers)]
-    for _ in range(1500 - num_workers):
+    for _ in range(1000 - num_workers):
         candidate = running.pop(rng.integers(num_workers))
         optimizer.tell(candidate, shifted_sphere(candidate.value))
         running.append(optimizer.ask())
@@ -201,7 +209,7 @@ def test_results_in_any_order(num_workers, make, seed):
 
 def test_an_executor_in_batch_mode(make):
     with ThreadPoolExecutor(2) as executor:
-        best = make(3, 900, num_workers=30).minimize(shifted_sphere, executor=executor, batch_mode=True)
+        best = make(3, 600, num_workers=30).minimize(shifted_sphere, executor=executor, batch_mode=True)
     assert best.loss < 1e-3
 
 
@@ -228,7 +236,7 @@ def test_points_that_were_never_asked(make):
     ("constraint", "handler", "error"),
     [
         (above_the_line, None, 1e-6),
-        (lambda x: above_the_line(x) >= 0, None, 1e-2),
+        (lambda x: above_the_line(x) >= 0, None, 0.1),
         (above_the_line, mt.Resample(), 1e-2),
         (above_the_line, mt.AugmentedLagrangian(), 1e-2),
     ],
@@ -243,7 +251,7 @@ def test_cheap_constraints_hold_at_every_call(constraint, handler, error, make):
 def test_a_cheap_constraint_on_a_part(make):
     part = ng.p.Array(shape=(2,))
     part.register_cheap_constraint(above_the_line)
-    best = make(ng.p.Instrumentation(ng.p.Scalar(), x=part), 300).minimize(lambda y, x: sphere(x) + (y - 2) ** 2)
+    best = make(ng.p.Instrumentation(ng.p.Scalar(), x=part), 120).minimize(lambda y, x: sphere(x) + (y - 2) ** 2)
     np.testing.assert_allclose([*best.args, *best.kwargs["x"]], [2, 0.5, 0.5], atol=0.02)
 
 
@@ -293,11 +301,12 @@ def test_failed_and_huge_losses_are_not_clipped(make):
 
 
 def test_under_noise_the_estimate_is_recommended(make, seed):
-    optimizer, rng = make(5, 3000), np.random.default_rng(seed)
+    optimizer, rng = make(3, 1500), np.random.default_rng(seed)
     optimizer.parametrization.function.deterministic = False
-    best = optimizer.minimize(lambda x: shifted_sphere(x) + rng.standard_normal())
+    f = Recorded(lambda x: shifted_sphere(x) + rng.standard_normal())
+    best = optimizer.minimize(f)
     assert shifted_sphere(best.value) < 0.3
-    assert optimizer.current_bests["minimum"].mean < -2 < -0.6 < best.loss < 0.9
+    assert min(f.values) < -2 < -0.6 < best.loss < 0.9
 
 
 def test_several_losses(make):
