@@ -54,12 +54,15 @@ class Evolution:
         if sum(map(len, self.gathered)) < 4 * self.strategy.popsize:
             self.gathered.append(answered)
 
-    def advance(self, told: Batch, best: Best) -> Batch | None:
-        """Take in results, and return the generation that they complete, if any."""
-        strategy, self.warm = self.strategy, None
-        told = strategy.receive(told)
-        if len(told):
+    def gather(self, told: Batch) -> None:
+        """Take in results."""
+        self.warm = None
+        if len(told := self.strategy.receive(told)):
             self.gathered.append(told)
+
+    def advance(self, best: Best) -> Batch | None:
+        """Update the strategy if the results so far make a generation, and return that."""
+        strategy = self.strategy
         if sum(map(len, self.gathered)) < strategy.popsize:
             return None
         generation = self.gathered[0] if len(self.gathered) == 1 else Batch.join(*self.gathered)

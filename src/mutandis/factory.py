@@ -135,6 +135,9 @@ def restore(state: dict[str, Any], **given: Any) -> Optimizer:
     except (*damage, TypeError) as error:
         raise ValueError(f"the stored state is damaged, or is that of other parts: {error!r}") from error
     optimizer._check_constraint_count()
+    stored = read_recipe({key: state["recipe"][key] for key in ("budget", "xtol", "ftol")}, {})
+    if any(arguments[key] != value for key, value in stored.items()):
+        optimizer._evolution.reasons = {}  # under the new terms, the run may not have ended
     return optimizer
 
 

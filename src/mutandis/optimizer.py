@@ -72,7 +72,7 @@ class Optimizer:
     @property
     def sigma(self) -> float:
         """The overall step size; at the start, the largest of `sigma0`."""
-        return float(self._strategy.sigma)
+        return float(self._strategy.pace)
 
     @property
     def popsize(self) -> int:
@@ -88,15 +88,15 @@ class Optimizer:
 
     def ask(self, k: int | None = None) -> Array:
         """`k` points to evaluate, by default `popsize`, as rows. It may be called again before `tell`."""
-        if k is None:
-            k = self.popsize
-        elif (k := count("k", k, least=0)) == 0:
-            return np.empty((0, self._variables.size))
-        else:
+        if k is not None:
+            if (k := count("k", k, least=0)) == 0:
+                return np.empty((0, self._variables.size))
             fits(f"ask({k})", 4 * k * self._variables.size, "ask for fewer points at a time")
         lowered = self._evolution.uses_blas and threads.lower()
         try:
-            batch = self._draw(k)
+            if self._pending.waiting is not None:
+                self._advance()
+            batch = self._draw(k or self.popsize)
         except NoFeasiblePoint as error:
             self._dead_end = str(error)
             raise
@@ -266,11 +266,19 @@ class Optimizer:
         try:
             if not self._asked:
                 self._evolution.warm_start(told)
-            elif (generation := self._evolution.advance(told, self._best)) is not None and self._task.noisy:
-                self._estimate.follow(generation, self._strategy.mean)
+            else:
+                self._evolution.gather(told)
+                # Points that were asked together stay one generation, unless an `ask` needs the update sooner.
+                waiting = self._pending.waiting
+                if waiting is None or not (waiting.born == self._strategy.age).any():
+                    self._advance()
         finally:
             if lowered:
                 threads.reset()
+
+    def _advance(self) -> None:
+        if (generation := self._evolution.advance(self._best)) is not None and self._task.noisy:
+            self._estimate.follow(generation, self._strategy.mean)
 
     def _reached(self, target: float) -> bool:
         if self._best.value > target or self._best.violation > 0:

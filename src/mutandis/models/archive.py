@@ -13,7 +13,7 @@ LARGEST = 1e150
 class Archive:
     """The latest `capacity` points whose value and constraints are numbers, oldest first."""
 
-    stored = keys("x", "responses")
+    stored = keys("x", "responses", "capacity")
 
     def __init__(self, n: int, capacity: int) -> None:
         self.capacity = capacity
@@ -26,9 +26,9 @@ class Archive:
 
     def add(self, batch: Batch) -> None:
         """Remember the usable rows of `batch`."""
-        x, responses = batch.x, batch.values[:, None]
+        x, responses = batch.x, batch.responses
         if batch.constraints.size:
-            responses = np.hstack([responses, np.maximum(batch.constraints, -LARGEST)])
+            responses[:, 1:] = np.maximum(batch.constraints, -LARGEST)
         if not np.abs(responses).max(initial=0) <= LARGEST:
             usable = (np.abs(responses) <= LARGEST).all(axis=1)
             x, responses = x[usable], responses[usable]
@@ -36,7 +36,3 @@ class Archive:
             self.responses = responses[:0]
         self.x = np.concatenate([self.x, x])[-self.capacity :]
         self.responses = np.concatenate([self.responses, responses])[-self.capacity :]
-
-    def clear(self) -> None:
-        """Forget every point."""
-        self.x, self.responses = self.x[:0], self.responses[:0]

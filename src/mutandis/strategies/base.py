@@ -107,6 +107,11 @@ class Strategy:
         """How many points `ask()` gives."""
         return self.popsize
 
+    @property
+    def pace(self) -> float:
+        """The step size that the user is shown."""
+        return self.sigma
+
     def propose(self, k: int) -> tuple[Array, Indices] | None:
         """Up to `k` points to ask for first, as `x`, with tags to know them by: negative for a deliberate repeat."""
         return None

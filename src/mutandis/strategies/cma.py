@@ -15,7 +15,7 @@ from mutandis.models.covariance import FullCovariance
 from mutandis.models.low_rank import LowRankCovariance
 from mutandis.state import keys
 from mutandis.step_size.csa import CSA, MAX_LOG_CHANGE
-from mutandis.step_size.protocol import Generation, StepSize, own_copy
+from mutandis.step_size.protocol import Generation, StepSize, is_self_adaptive, own_copy
 from mutandis.strategies.centroid import Centroid
 from mutandis.task import Task
 
@@ -84,6 +84,11 @@ class CMA(Centroid):
         restarts: bool | None = None,
     ) -> None:
         super().__init__(task, popsize, own_copy(step_size, PathLength()))
+        if is_self_adaptive(self.step_size):
+            raise ValueError(
+                f"cma cannot use {type(self.step_size).__name__}: the covariance and the step size would both learn "
+                "the scale from the same selection, and drift apart. Use CSA, or strategy 'mu_lambda'"
+            )
         self.restarts = task.budget is not None if restarts is None else flag("restarts", restarts)
         self.first_popsize, self.first_step_size = self.popsize, self.step_size
         self.largest_popsize = max(self.popsize, min(MAX_GROWTH * self.popsize, MAX_NUMBERS // self.n))

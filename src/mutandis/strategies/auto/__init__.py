@@ -14,24 +14,26 @@ from mutandis.state import keys
 from mutandis.step_size.protocol import StepSize
 from mutandis.strategies.auto.descent import Descent
 from mutandis.strategies.auto.guide import NEWTON, Guide
-from mutandis.strategies.auto.noise import NoiseGauge
-from mutandis.strategies.auto.restarts import Schedule
+from mutandis.strategies.auto.noise import DISTANT, NoiseGauge
+from mutandis.strategies.auto.restarts import Run, Schedule, feasible_value
 from mutandis.strategies.cma import CMA, Covariance
 from mutandis.task import Task
 
-MECHANISMS = ("descent", "scaling", "model", "shaping", "jump", "descent_restarts", "early_restarts")
+MECHANISMS = (
+    *("descent", "scaling", "ruggedness", "descent_restarts"),
+    *("model", "shaping", "jump", "early_restarts"),
+)
 # Past these numbers of variables, the n² numbers and n³ work of a full covariance and of the descent are not spent.
 FULL_UP_TO, DESCENT_UP_TO = 300, 1200
 # A run that takes over from a stalled descent starts with this many times its last steps, and at most this share
 # of the first step size.
 FOLLOW, LOCAL_SIGMA = 10.0, 0.1
-# The power of the descent's metric that a wide run starts with: far from the point it is only half true.
+# Generations without better integer values before a descent polishes the other variables, and before a restart.
+POLISH_AFTER, SETTLED_AFTER = 8, 15
 METRIC = 0.5
-METRIC2 = 1.0
 POP2 = POP3 = 1
 TRACE = 0
 AWAY = 0
-RSIG = 1
 
 
 class Auto(CMA):
@@ -41,7 +43,7 @@ class Auto(CMA):
     once. `without` names mechanisms to leave out.
     """
 
-    stored = keys("descent", "guide", "gauge", "schedule", "champion")
+    stored = keys("descent", "guide", "gauge", "run", "schedule")
 
     def __init__(
         self,
@@ -52,16 +54,16 @@ class Auto(CMA):
         restarts: bool | None = None,
         without: str | Sequence[str] = (),
     ) -> None:
-        n = task.dimension
+        n, integers = task.dimension, task.space.integers
         names = without if isinstance(without, list | tuple) else [without]
         self.uses = set(MECHANISMS) - {choice("mechanism", name, MECHANISMS) for name in names}
         self.guide = Guide(n, self.uses) if "model" in self.uses and n <= FULL_UP_TO else None
         super().__init__(task, popsize=popsize, step_size=step_size, restarts=restarts)
         self.gauge, self.schedule = NoiseGauge(n), Schedule(self.popsize)
         # A given popsize asks for generations of that size, which the descent's rounds are not.
-        descends = "descent" in self.uses and popsize is None and not task.noisy and not task.space.integers
-        self.descent = Descent(task, "scaling" in self.uses) if descends and n <= DESCENT_UP_TO else None
-        if self.descent and task.budget is not None and task.budget < n + 5:
+        descends = "descent" in self.uses and popsize is None and not task.noisy and integers < n <= DESCENT_UP_TO
+        self.descent = Descent(task, self.uses) if descends else None
+        if self.descent and (integers or (task.budget or math.inf) < n + 5):
             self.descent.end()
 
     def new_covariance(self) -> Covariance:
@@ -69,20 +71,29 @@ class Auto(CMA):
 
     def begin(self, mean: Array, sigma: float, popsize: int) -> None:
         super().begin(mean, sigma, popsize)
-        self.champion: Batch | None = None
-        """The best point of this run."""
+        self.run = Run()
         if self.guide:
             self.guide.reset()
 
     def start(self, known: Batch) -> None:
         super().start(known)
-        if self.descent and self.descent.active:
-            self.descent.begin(known.x[0], known.responses[0])
+        if self.descent and self.descent.active and not self.age:
+            self.descent.begin(known.x[0], known.responses[0], self.descent.wary)
+
+    @property
+    def leading(self) -> Descent | None:
+        """The descent, while no samples are needed beside it."""
+        alone = self.run.champion is None or self.run.steady == POLISH_AFTER
+        return self.descent if self.descent and self.descent.active and alone else None
 
     @property
     def wanted(self) -> int:
-        descends_alone = self.descent and self.champion is None and self.descent.round.missing
-        return descends_alone or self.popsize
+        return descent.round.missing if (descent := self.leading) else self.popsize
+
+    @property
+    def pace(self) -> float:
+        descent = self.leading
+        return self.task.sigma * descent.pace / math.sqrt(descent.n) if descent and descent.gains else self.sigma
 
     def propose(self, k: int) -> tuple[Array, Indices] | None:
         if self.descent and self.descent.round.unasked:
@@ -93,54 +104,56 @@ class Auto(CMA):
         return (np.vstack([repeats[0], newton[0]]), np.append(repeats[1], newton[1])) if repeats else newton
 
     def receive(self, told: Batch) -> Batch:
-        if self.gauge.receive(told) and self.task.noisy is None:
+        tags = told.tags.tolist()
+        if min(tags) < 0 and self.gauge.receive(told):
             self.task.noisy = True
-        if self.descent and told.tags.max() > NEWTON:
+        if self.descent and max(tags) > NEWTON:
             if self.descent.receive(told):
-                self._take_over(self.descent)
-            if not len(told := told.take(told.tags <= NEWTON)):
-                return told
+                self._heed(self.descent)
+            if min(tags) > NEWTON:
+                return told.take(slice(0))
+            told = told.take(told.tags <= NEWTON)
         told = super().receive(told)
         if self.guide:
             self.guide.archive.add(told)
-        return told
+        return told.take(told.tags != DISTANT) if DISTANT in tags else told
 
     def update(self, generation: Batch) -> None:
-        mean, sigma, first = self.mean, self.sigma, self.champion is None
+        mean, spread, first = self.mean, self.spread, self.run.champion is None
         super().update(generation)
-        record = self._beats_champion(generation)
-        if record:
-            self.champion = generation.take(slice(1))
+        record = self.run.follow(self, generation)
         if self.guide:
             self.guide.review(self, generation, record, mean)
         if self.task.noisy:
-            self.gauge.react(self, generation, sigma)
+            self.gauge.react(self, generation, spread)
         elif self.task.noisy is None and first:
             self.gauge.repeat(generation, np.array([0]))
-        self.schedule.follow(generation)
         if self.guide:
-            self.guide.advise(self)
+            self.guide.advise(self, self.gauge.unreliable)
+        settling = self.task.space.integers and not self.task.noisy and self.run.steady == POLISH_AFTER
+        if settling and self.descent and self.run.champion:
+            self.descent.begin(self.run.champion.x[0], self.run.champion.responses[0])
+
+    def estimate(self) -> Array | None:
+        return self.guide.minimum if self.guide else None
 
     def leader(self, generation: Batch) -> Array:
-        return (generation if self.champion is None or self.task.noisy else self.champion).x[0]
+        return (generation if self.run.champion is None or self.task.noisy else self.run.champion).x[0]
 
     def stop(self) -> dict[str, str]:
-        if "early_restarts" in self.uses and not self.task.noisy and self.schedule.outdone:
-            return {"ftol": "converged: a second search has found nothing better than the first"}
+        if "early_restarts" in self.uses and not self.task.noisy:
+            settled = self.restarts and self.run.polished and self.run.steady >= SETTLED_AFTER
+            if settled or self.run.is_outdone(self.schedule.record):
+                return {"ftol": "converged: a second search has found nothing better than the first"}
         return super().stop()
 
     def restart(self) -> bool:
         if self.restarts:
             if TRACE:
-                print("run", self.task.nfev, self.popsize, self.champion.values[0] - TRACE)
-            self.schedule.close(math.inf if self.champion is None else _feasible_value(self.champion.responses[0]))
+                print("run", self.task.nfev, self.popsize, self.run.value - TRACE)
+            self.schedule.note(self.run.value)
             self._start_afresh()
         return self.restarts
-
-    def _beats_champion(self, generation: Batch) -> bool:
-        if self.champion is None or not generation.constraints.size:
-            return self.champion is None or generation.values[0] < self.champion.values[0]
-        return bool(self.merit(Batch.join(self.champion, generation.take(slice(1)))).argmin())
 
     def _start_afresh(self) -> None:
         mean, descent = self.random_start(self.task.start), self.descent
@@ -149,36 +162,42 @@ class Auto(CMA):
             self.begin(mean, self.task.sigma, self.first_popsize)
             descent.begin(self.task.space.to_user(mean))
         else:
-            self.begin(mean, RSIG * self.task.sigma, self.schedule.grow())
+            self.begin(mean, self.task.sigma, self.schedule.grow())
             if descent:
                 descent.end()
 
-    def _take_over(self, descent: Descent) -> None:
-        """Go on from where the descent ended, unless the samples drawn meanwhile have got further."""
-        value, first = _feasible_value(descent.responses), self.run_began == 0
-        if TRACE:
-            print("descent", self.task.nfev, len(descent.gains), descent.converged, value - TRACE)
-        promising = value <= self.schedule.record and not descent.converged
-        overtaken = self.champion is not None and _feasible_value(self.champion.responses[0]) < value
-        self.schedule.close(value if descent.converged else math.inf, descent.converged)
-        if overtaken:
+    def _heed(self, descent: Descent) -> None:
+        """After each of the descent's rounds: keep up with it, and go on from where it ends."""
+        if descent.active:
+            if descent.stage == "probes" and self.run.champion is None:
+                self.mean, self.age = self.task.space.to_search(descent.x, self.mean), self.age + 1
             return
-        self.age += 1  # samples still under way belong to the old distribution
-        if not (first or promising):
+        value, outcome = feasible_value(descent.responses), descent.stage
+        if TRACE:
+            print("descent", self.task.nfev, len(descent.gains), outcome, value - TRACE)
+        promising = outcome == "stalled" and value <= self.schedule.record
+        if self.task.space.integers:
+            self.run.polished = outcome == "converged" or value > self.schedule.record
+            self.schedule.note(value)
+            return
+        if outcome in ("converged", "rugged"):
+            self.schedule.note(value, by_descent=True)
+        if self.run.value < value:
+            return  # the samples drawn meanwhile have got further
+        self.age += 1  # and those still under way belong to the old distribution
+        if self.run_began and not promising:
             self._start_afresh()
             return
-        stalled = bool(descent.gains) and not descent.converged
-        sigma = self.task.sigma * (min(FOLLOW * descent.pace, LOCAL_SIGMA) if stalled else 1.0)
-        popsize = int(self.first_popsize * (1 if stalled else POP2 if descent.converged else POP3))
-        if first:
+        sigma = self.task.sigma * (min(FOLLOW * descent.pace, max(LOCAL_SIGMA, descent.pace / 1e3)) if promising else 1)
+        popsize = int(self.first_popsize * (1 if promising else POP2 if outcome == "converged" else POP3))
+        if not self.run_began:
             self.schedule.popsize = popsize
         self.begin(
-            self.mean if AWAY and not stalled else self.task.space.to_search(descent.x, self.mean), sigma, popsize
+            self.task.start if AWAY and not promising else self.task.space.to_search(descent.x, self.mean),
+            sigma,
+            popsize,
         )
-        if descent.gains:
+        if outcome in ("converged", "stalled"):
+            # Far from the descent's last point its metric is only half true.
             axes, lengths, _ = np.linalg.svd(descent.metric.root)
-            self.covariance.assign(axes * np.maximum(lengths / lengths[0], 1e-6) ** (METRIC2 if stalled else METRIC))
-
-
-def _feasible_value(responses: Array) -> float:
-    return math.inf if (responses[1:] > 1e-9).any() else float(responses[0])
+            self.covariance.assign(axes * np.maximum(lengths / lengths[0], 1e-6) ** (1.0 if promising else METRIC))

@@ -19,6 +19,8 @@ NEWTON = 1
 """The tag of the model's minimum."""
 # Points for each coefficient: the most that are fitted, and the fewest.
 MEMORY, FEWEST = 1.5, 1.1
+# Under noise it keeps every second point of the run, up to this many.
+LONGEST_MEMORY = 4000
 # Past this many variables the model has no cross terms, since their fit costs n⁶.
 CROSS_TERMS_UP_TO = 50
 # The weight of a point falls with this power of its squared distance: higher is more local, lower more stable.
@@ -31,23 +33,25 @@ TRUSTED, SHAPING = 0.1, 0.3
 WORK = 2e6
 # A model whose minimum misses the best quarter rests half a generation more each time, up to this many.
 LONGEST_REST = 8
+# After a jump the step size follows the jump's length, but shrinks by at most this factor.
 SHRINK = 0.5
 
 
 class Guide:
     """Proposes the model's minimum, follows it if it wins, and shapes the covariance by the model's Hessian."""
 
-    stored = keys("archive", "proposal", "rest", "misses")
+    stored = keys("archive", "proposal", "minimum", "rest", "misses")
 
     def __init__(self, n: int, uses: Collection[str]) -> None:
         self.n, self.jumps, self.shapes = n, "jump" in uses, "shaping" in uses
-        self.archive = Archive(n, int(MEMORY * coefficients(n, full=n <= CROSS_TERMS_UP_TO)) + 2)
         self.reset()
 
     def reset(self) -> None:
         """Forget the last run."""
-        self.archive.clear()
+        self.archive = Archive(self.n, int(MEMORY * coefficients(self.n, full=self.n <= CROSS_TERMS_UP_TO)) + 2)
         self.proposal: Array | None = None
+        self.minimum: Array | None = None
+        """Under noise, the minimum of a convex model that lies among the samples."""
         self.rest = self.misses = 0
 
     def propose(self) -> tuple[Array, Indices] | None:
@@ -66,20 +70,23 @@ class Guide:
             search.mean = generation.points[0].copy()
             search.sigma *= min(max(math.sqrt(step.dot(step) / self.n), SHRINK), 1.0)
 
-    def advise(self, search: CMA) -> None:
-        """Fit the model about the present distribution, and act on it."""
+    def advise(self, search: CMA, noisy: bool) -> None:
+        """Fit the model about the present distribution, and act on it. While `noisy`, its memory grows."""
         n, known = self.n, len(self.archive)
         self.rest -= 1
+        if noisy and n <= CROSS_TERMS_UP_TO and self.archive.capacity < LONGEST_MEMORY:
+            self.archive.capacity += search.popsize // 2
         if self.rest > 0 or known < FEWEST * coefficients(n, full=False):
             return
         full = known >= FEWEST * coefficients(n, full=True)
         unknowns = coefficients(n, full)
-        self.rest = max(math.ceil(unknowns**3 / (WORK * search.popsize)), min(self.misses // 2, LONGEST_REST))
-        latest = slice(-int(MEMORY * unknowns) - 2, None)
+        used = known if full else min(known, int(MEMORY * unknowns) + 2)
+        self.rest = max(math.ceil(used * unknowns**2 / (WORK * search.popsize)), min(self.misses // 2, LONGEST_REST))
         centre, slope, bend = search.task.space.linearise(search.mean, search.spread)
-        z = search.whiten((self.archive.x[latest] - centre) / slope).clip(-1e30, 1e30)
+        z = search.whiten((self.archive.x[-used:] - centre) / slope).clip(-1e30, 1e30)
         weights = (1 + np.einsum("ij,ij->i", z, z) / n) ** -DECAY
-        model = fit_quadratic(z, self.archive.responses[latest], weights, full)
+        model = fit_quadratic(z, self.archive.responses[-used:], weights, full)
+        self.minimum = None
         if model is None:
             return
         root = search.colour(np.eye(n)).T
@@ -90,6 +97,8 @@ class Guide:
         self.proposal = centre + frame.dot(step.z)
         if search.task.constraints is not None:
             self.proposal = Search(search).project(self.proposal)
+        if noisy and full and step.z.dot(step.z) < n and np.linalg.eigvalsh(model.hessian[0])[0] > 0:
+            self.minimum = self.proposal
         if self.shapes and full and model.residual[0] < TRUSTED and len(model.constant) == 1:
             curvatures, axes = step.curvatures, step.axes
             if bend.any():

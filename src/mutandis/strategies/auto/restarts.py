@@ -1,9 +1,11 @@
-"""Which kind of search to try next, and when to give up on the present one."""
+"""When to give up on a run, and which kind of search to try next."""
 
 import math
 
+from mutandis.arrays import Array
 from mutandis.batch import Batch
 from mutandis.state import keys
+from mutandis.strategies.base import Strategy
 
 # The share of all evaluations that further descents may take: while behind the populations, and while level.
 DESCENT_SHARE = (0.1, 0.5)
@@ -14,38 +16,71 @@ WINDOW = 5
 GROW = 2
 
 
+def feasible_value(responses: Array) -> float:
+    """The value; +inf if a constraint is violated by more than a search that approaches from outside leaves."""
+    return math.inf if (responses[1:] > 1e-9).any() else float(responses[0])
+
+
+class Run:
+    """What the present run of CMA-ES has achieved."""
+
+    stored = keys("champion", "recent", "steady", "polished")
+
+    def __init__(self) -> None:
+        self.champion: Batch | None = None
+        """Its best point."""
+        self.recent: list[list[float]] = []
+        """The best and the middle value of its latest generations."""
+        self.steady = 0
+        """Generations for which the champion's integer variables have kept their values."""
+        self.polished = False
+        """Whether there is no more to gain with these integer values."""
+
+    @property
+    def value(self) -> float:
+        return math.inf if self.champion is None else feasible_value(self.champion.responses[0])
+
+    def follow(self, search: Strategy, generation: Batch) -> bool:
+        """Take note of a ranked generation; True if it holds a new champion."""
+        values, old, space = generation.values, self.champion, search.task.space
+        self.recent = [*self.recent[1 - WINDOW :], [float(values[0]), float(values[len(values) // 2])]]
+        self.steady += 1
+        if old is not None and not generation.constraints.size and values[0] >= old.values[0]:
+            return False
+        top = generation.take(slice(1))
+        if old is not None and generation.constraints.size and not search.merit(Batch.join(old, top)).argmin():
+            return False
+        if old is None or not space.integers or (top.x[0] != old.x[0])[space.integer].any():
+            self.steady, self.polished = 0, space.integers == search.n
+        self.champion = top
+        return True
+
+    def is_outdone(self, record: float) -> bool:
+        """Whether it is settling at a value no better than `record`."""
+        if len(self.recent) < WINDOW or record == math.inf:
+            return False
+        lowest, highest = min(map(min, self.recent)), max(map(max, self.recent))
+        return highest - lowest < GAP * (lowest - record) + 1e-13 * abs(lowest)
+
+
 class Schedule:
     """Descents find the best of many funnels, large populations the bottom of a rugged one; both get their turn."""
 
-    stored = keys("popsize", "descent_record", "record", "recent")
+    stored = keys("popsize", "descent_record", "record")
 
     def __init__(self, popsize: int) -> None:
         self.popsize = popsize
         """That of the latest run that began wide."""
         self.descent_record = math.inf
-        """The best value at which a descent has converged."""
+        """The best value that a descent has reached on a smooth function."""
         self.record = math.inf
         """The best value at which any search has ended."""
-        self.recent: list[list[float]] = []
 
-    def follow(self, generation: Batch) -> None:
-        """Note the best and the middle value of a ranked generation."""
-        values = generation.values
-        self.recent = [*self.recent[1 - WINDOW :], [float(values[0]), float(values[len(values) // 2])]]
-
-    def close(self, value: float, converged_descent: bool = False) -> None:
-        """Note where a search ended; +inf if not at a feasible point."""
-        self.record, self.recent = min(self.record, value), []
-        if converged_descent:
+    def note(self, value: float, by_descent: bool = False) -> None:
+        """Take note of where a search ended."""
+        self.record = min(self.record, value)
+        if by_descent:
             self.descent_record = min(self.descent_record, value)
-
-    @property
-    def outdone(self) -> bool:
-        """Whether the present run is settling at a value no better than the record."""
-        if len(self.recent) < WINDOW or self.record == math.inf:
-            return False
-        lowest, highest = min(map(min, self.recent)), max(map(max, self.recent))
-        return highest - lowest < GAP * (lowest - self.record) + 1e-13 * abs(lowest)
 
     def descent_is_due(self, share: float) -> bool:
         """Whether to descend from a new start, given the share of evaluations that descents have had."""
