@@ -82,7 +82,7 @@ class Evolution:
             raise ValueError(f"the step size became {strategy.sigma}; a controller must return a positive number")
         self.unchecked += len(generation)
         if self.unchecked >= STRIDE or self.space.integers:
-            self._review(generation, blind=bool(blind))
+            self._review(generation, bool(blind), feasible=best.violation == 0)
         return None if blind else generation
 
     def _foothold(self, best: Best) -> Batch | None:
@@ -93,7 +93,7 @@ class Evolution:
         row.points = self.space.to_search(row.x, self.strategy.mean)
         return row
 
-    def _review(self, generation: Batch, blind: bool) -> None:
+    def _review(self, generation: Batch, blind: bool, feasible: bool) -> None:
         strategy, space = self.strategy, self.space
         spread = strategy.spread
         width = float(spread.max())
@@ -109,7 +109,7 @@ class Evolution:
         if blind or self.unchecked < STRIDE:
             return
         self.unchecked = 0
-        reasons = self.convergence.check(generation, strategy.mean, spread, bool(strategy.task.noisy))
+        reasons = self.convergence.check(generation, strategy.mean, spread, bool(strategy.task.noisy), feasible)
         reasons = reasons or strategy.stop()
         if reasons and "unbounded" not in reasons and strategy.restart():
             logger.info("restart after %d evaluations; %s", strategy.task.nfev, *reasons.values())

@@ -13,6 +13,8 @@ from mutandis.state import keys
 RUNAWAY = 1e20
 # Spreads below this share of the mean are lost in rounding.
 RESOLUTION = 1e-15
+# The `xtol` of a search that is still looking for a feasible point.
+FINEST = 1e-13
 # Stagnation is judged over this many windows: longer wastes evaluations, shorter ends slow runs that would succeed.
 PATIENCE = 4
 
@@ -32,8 +34,11 @@ class Convergence:
         self.violations: list[float] = []
         self.widths: list[float] = []
 
-    def check(self, generation: Batch, mean: Array, spread: Array, noisy: bool) -> dict[str, str]:
-        """Take note of a ranked generation, and give the reasons to end this run."""
+    def check(self, generation: Batch, mean: Array, spread: Array, noisy: bool, feasible: bool) -> dict[str, str]:
+        """Take note of a ranked generation, and give the reasons to end this run.
+
+        Until some point has been `feasible`, a loose `xtol` does not apply: an equality may need finer steps.
+        """
         window = 10 + 30 * len(mean) // max(len(generation), 8)
         width = float(spread.max())
         value = float(generation.values[0])
@@ -44,7 +49,7 @@ class Convergence:
                 del series[:window]
         if width > RUNAWAY * self.space.sigma and value < self.values[0]:
             return {"unbounded": "the objective seems unbounded: values keep improving as the steps grow"}
-        if self._collapsed(mean, spread):
+        if self._collapsed(mean, spread, self.xtol if feasible else min(self.xtol, FINEST)):
             return {"xtol": f"converged: the steps are below xtol={self.xtol:g} of the first ones"}
         if noisy or len(self.values) < window:
             return {}
@@ -54,12 +59,12 @@ class Convergence:
             return {"stagnation": "stagnated: the values no longer improve and the steps no longer shrink"}
         return {}
 
-    def _collapsed(self, mean: Array, spread: Array) -> bool:
-        if spread[0] > self.xtol * self.space.sigma + RESOLUTION * abs(mean[0]) and not self.space.integer[0]:
+    def _collapsed(self, mean: Array, spread: Array, xtol: float) -> bool:
+        if spread[0] > xtol * self.space.sigma + RESOLUTION * abs(mean[0]) and not self.space.integer[0]:
             return False
         # Very wide bounds say nothing about the precision wanted, so the unit is at most the variable's size.
         unit = np.minimum(self.space.sigma, np.maximum(np.abs(mean), 1 / self.space.base_scale))
-        small = spread <= self.xtol * unit + RESOLUTION * np.abs(mean)
+        small = spread <= xtol * unit + RESOLUTION * np.abs(mean)
         return bool(small.all() if self.space.integer.all() else small[~self.space.integer].all())
 
     def _level(self, series: list[float], window: int) -> bool:

@@ -11,6 +11,9 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
+# BLAS starts no threads for a product with fewer multiplications than this.
+SINGLE_THREADED = 2**16
+
 _lowered: list[tuple[Any, int]] = []
 _shared = 0
 

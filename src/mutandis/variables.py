@@ -64,6 +64,7 @@ class Variables:
         self._template = None if free.all() else start
         self.x0, self.lower, self.upper, self.integer = start[free], lower[free], upper[free], integer[free]
         self.sigma0 = np.minimum(steps[free], (self.upper - self.lower) / 2)
+        self._has_integers = bool(self.integer.any())
 
     def embed(self, x: Array) -> Array:
         """A new array of whole points, from one of free variables."""
@@ -79,7 +80,8 @@ class Variables:
 
     def nearest(self, x: Array) -> Array:
         """The nearest points that are inside the bounds and whole where they must be."""
-        return np.clip(np.where(self.integer, np.rint(x) + 0.0, x), self.lower, self.upper)
+        whole = np.where(self.integer, np.rint(x) + 0.0, x) if self._has_integers else x
+        return np.minimum(np.maximum(whole, self.lower), self.upper)
 
     def admits(self, full: Array) -> Mask:
         """Which whole points belong to the space, up to rounding."""

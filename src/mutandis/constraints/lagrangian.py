@@ -1,5 +1,6 @@
 """An augmented Lagrangian whose coefficients come from a local model."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -17,6 +18,9 @@ from mutandis.state import keys
 MEMORY = 4
 # Redraws of an offspring whose violation has no size (False or NaN), since its evaluation would teach nothing.
 REDRAWS = 20
+# Where the objective bends down outside, the mean drifts out. The penalties then grow by the first factor in each
+# generation, and otherwise ease by the second.
+STIFFEN, EASE = 4.0, 0.9
 
 
 @dataclass
@@ -31,8 +35,10 @@ class AugmentedLagrangian(Handler):
     archive: Archive = field(default_factory=lambda: Archive(0, 0), init=False, repr=False, compare=False)
     multipliers: Array | None = field(default=None, init=False, repr=False, compare=False)
     penalties: Array | None = field(default=None, init=False, repr=False, compare=False)
+    stiffness: float = field(default=1.0, init=False, repr=False, compare=False)
+    violations: Array | float = field(default=math.inf, init=False, repr=False, compare=False)
 
-    stored = keys("archive", "multipliers", "penalties")
+    stored = keys("archive", "multipliers", "penalties", "stiffness", "violations")
 
     def prepare(self, offspring: Batch, search: Search) -> None:
         rows = np.flatnonzero(offspring.tags == 0)
@@ -67,12 +73,17 @@ class AugmentedLagrangian(Handler):
             float(np.linalg.norm(gradient + multipliers.dot(normals))) / np.sqrt(n),
             1e-12 * float(np.linalg.norm(gradient)),
         )
+        drifting = ((levels > self.violations) & (2 * levels > np.sqrt(squares))).any()
+        self.stiffness, self.violations = min(max(self.stiffness * (STIFFEN if drifting else EASE), 1.0), 1e12), levels
         step = relaxed_least_distance(-gradient / curvature, normals, levels) if curvature else None
         if step is None:
             return
         move, multipliers = step[0], curvature * step[1]
         if (levels[squares == 0] <= 0).all() and (levels + normals.dot(move) <= np.sqrt(squares)).all():
-            self.multipliers, self.penalties = multipliers, curvature / np.where(squares > 0, squares, np.inf)
+            self.multipliers, self.penalties = (
+                multipliers,
+                self.stiffness * curvature / np.where(squares > 0, squares, np.inf),
+            )
 
     def merit(self, batch: Batch, search: Search) -> Array:
         if self.multipliers is None or self.penalties is None:

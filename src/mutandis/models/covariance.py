@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mutandis.arrays import Array
+from mutandis.arrays import Array, lapack
 from mutandis.state import keys
 
 
@@ -60,13 +60,11 @@ class FullCovariance:
         self._factorise()
 
     def _factorise(self) -> None:
-        from scipy.linalg.lapack import dpotrf, dtrtri
-
-        factor, failure = dpotrf(self.matrix, lower=True)
+        factor, failure = lapack().dpotrf(self.matrix, lower=True)
         self.drift = 0.0
         if failure or not factor.diagonal().min() / factor[0, 0] > 1e-60 or factor[0, 0] < 1e-60:
             self.degenerate = True
             self.matrix = self.factor.dot(self.factor.T) + np.diag(1e-14 * self.stds**2)
             return
-        self.factor, self.inverse = factor, dtrtri(factor, lower=True)[0]
+        self.factor, self.inverse = factor, lapack().dtrtri(factor, lower=True)[0]
         self.stds = np.sqrt(self.matrix.diagonal())

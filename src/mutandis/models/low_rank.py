@@ -11,6 +11,8 @@ from mutandis.state import keys
 RANK = 6
 # The most that one update may change the logarithm of a variance.
 MAX_LOG_CHANGE = 0.5
+# A path of pure noise has squared length n, so chance directions gain about this much variance.
+AXIS_RATE = 0.5
 
 
 class LowRankCovariance:
@@ -44,15 +46,17 @@ class LowRankCovariance:
     def update(self, decay: float, c1: float, path: Array, weights: Array, y: Array) -> None:
         """The counterpart of `FullCovariance.update`, within this form."""
         change = decay - 1 + c1 * self.whiten(path) ** 2 + weights.dot(self.whiten(y) ** 2)
-        # A path of pure noise has squared length n, so this rate keeps chance directions near variance 1.
-        rate = 0.5 / len(path)
-        rows = np.vstack([np.sqrt((1 - rate) * self.excess)[:, None] * self.axes, rate**0.5 * path / self.diagonal])
+        before = self.diagonal
+        after = before * np.exp(np.clip(change, -MAX_LOG_CHANGE, MAX_LOG_CHANGE) / 2)
+        self.diagonal = np.maximum(after, 1e-60 * after.max())
+        # The long axes stay where they are while D changes under them.
+        rate = AXIS_RATE / len(path)
+        kept = np.sqrt((1 - rate) * self.excess)[:, None] * self.axes * before
+        rows = np.vstack([kept, math.sqrt(rate) * path]) / self.diagonal
         excess, mixing = np.linalg.eigh(rows.dot(rows.T))
         strongest = np.flatnonzero(excess > 1e-12 * max(excess[-1], 1))[-RANK:]
         self.excess = excess[strongest]
         self.axes = (mixing[:, strongest] / np.sqrt(self.excess)).T.dot(rows)
-        self.diagonal = self.diagonal * np.exp(np.clip(change, -MAX_LOG_CHANGE, MAX_LOG_CHANGE) / 2)
-        self.diagonal = np.maximum(self.diagonal, 1e-60 * self.diagonal.max())
         self.stds = self.diagonal * np.sqrt(1 + self.excess.dot(self.axes**2))
         self.degenerate = bool(self.excess.max(initial=0) > 1e14)
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mutandis.arrays import Array
+from mutandis.arrays import Array, lapack
 from mutandis.models.least_distance import relaxed_least_distance
 from mutandis.models.quadratic import Quadratic
 
@@ -26,9 +26,7 @@ class Step(NamedTuple):
 
 def principal_curvatures(hessian: Array, floor: float) -> tuple[Array, Array]:
     """The eigenvalues made positive, so that a saddle is left downhill, and the eigenvectors."""
-    from scipy.linalg.lapack import dsyevd
-
-    values, axes, _ = dsyevd(hessian)
+    values, axes, _ = lapack().dsyevd(hessian)
     return np.maximum(np.abs(values), FLATTEST * max(-values[0], values[-1], floor) + 1e-300), axes
 
 

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from mutandis.arrays import Array, Indices
+from mutandis.arrays import Array, Indices, lapack
 
 # Added to the unit diagonal of the normal equations: it settles coefficients that the points leave open,
 # at the price of a relative error of this size in the others.
@@ -39,8 +39,6 @@ def fit_quadratic(z: Array, responses: Array, weights: Array, full: bool = True)
 
     `z` should be whitened, since the normal equations square its condition. `weights` multiply the residuals.
     """
-    from scipy.linalg.lapack import dposv
-
     k, n = z.shape
     rows, columns = _pairs(n, full)
     zt = np.ascontiguousarray(z.T)
@@ -58,7 +56,7 @@ def fit_quadratic(z: Array, responses: Array, weights: Array, full: bool = True)
     normal = design.dot(design.T)
     diagonal = normal.reshape(-1)[:: len(normal) + 1]
     diagonal += RIDGE * diagonal + 1e-30 * diagonal[0]
-    _, solution, failure = dposv(normal.T, design.dot(target), lower=True, overwrite_a=True, overwrite_b=True)
+    _, solution, failure = lapack().dposv(normal.T, design.dot(target), lower=True, overwrite_a=True, overwrite_b=True)
     missed = np.square(target - design.T.dot(solution)).sum(axis=0)
     if failure or not np.isfinite(missed).all():
         return None

@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 
-from mutandis.arrays import Array
+from mutandis.arrays import Array, lapack
 from mutandis.state import keys
 
 # Where the function bends downwards, this share of the old curvature is kept (Powell's damping).
 DAMPING = 0.2
-SCALE = 1.0
 
 
 class InverseHessian:
@@ -31,11 +30,9 @@ class InverseHessian:
 
     def learn(self, s: Array, y: Array) -> bool:
         """Take in a step `s` over which the gradient changed by `y`; False if H is no longer of use."""
-        from scipy.linalg.lapack import dgeqrf, dtrtrs
-
         n = len(s)
         if not s.dot(y) > 0:
-            bs = dtrtrs(self.root, dtrtrs(self.root, s, lower=True)[0], lower=True, trans=True)[0]
+            bs = lapack().dtrtrs(self.root, lapack().dtrtrs(self.root, s, lower=True)[0], lower=True, trans=True)[0]
             y = bs + (1 - DAMPING) * s.dot(bs) / s.dot(bs - y) * (y - bs)
         sy = float(s.dot(y))
         if not sy > 0:
@@ -43,8 +40,8 @@ class InverseHessian:
         self.flattest = min(self.flattest, sy / np.square(s / self.scales).sum())
         self.rows = np.concatenate([self.rows - self.rows.dot(y / sy)[:, None] * s, s[None] / math.sqrt(sy)])
         weighted = self.rows.copy("F")
-        weighted[:n] /= np.sqrt(SCALE * self.flattest)
-        root = np.tril(dgeqrf(weighted, overwrite_a=True)[0][:n].T)
+        weighted[:n] /= np.sqrt(self.flattest)
+        root = np.tril(lapack().dgeqrf(weighted, overwrite_a=True)[0][:n].T)
         usable = bool(np.isfinite(root).all() and root.diagonal().all())
         if usable:
             self.root = root

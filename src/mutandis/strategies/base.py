@@ -145,8 +145,8 @@ class Strategy:
         The cut (Hansen 2011, "Injecting external solutions into CMA-ES") bounds what any one point can do.
         """
         z = self.whiten(generation.points - self.mean)
-        if generation.born.min() < self.age:
+        if min(generation.born.tolist()) < self.age:
             longest = math.sqrt(self.n) + 2 * self.n / (self.n + 2)
             lengths = np.hypot.reduce(z, axis=1, initial=0.0)  # a sum of squares could overflow
-            z *= np.where(generation.born < self.age, longest / np.maximum(lengths, longest), 1.0)[:, None]
+            z *= (longest / np.maximum(lengths * (generation.born < self.age), longest))[:, None]
         return z

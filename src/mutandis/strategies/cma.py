@@ -124,7 +124,7 @@ class CMA(Centroid):
         return self.covariance.whiten(steps) / self.sigma
 
     def receive(self, told: Batch) -> Batch:
-        if not self.run_began or told.born.min() >= self.run_began:
+        if not self.run_began or not any(FOREIGN < born < self.run_began for born in told.born.tolist()):
             return told
         # Stragglers of a converged run would pull the new one back.
         return told.take((told.born >= self.run_began) | (told.born == FOREIGN))
@@ -150,7 +150,7 @@ class CMA(Centroid):
             self.path += math.sqrt(cc * (2 - cc) * mueff) * y_w  # eq. 45
         weights = cmu * w
         # Eq. 46. That a point from elsewhere is bad says nothing about the distribution.
-        weights[mu:] *= (generation.born[mu:] != FOREIGN) * n / (np.square(z[mu:]).sum(axis=1) + 1e-100)
+        weights[mu:] *= (generation.born[mu:] != FOREIGN) * n / (np.einsum("ij,ij->i", z[mu:], z[mu:]) + 1e-100)
         self.covariance.update(decay, c1, self.path, weights, y)  # eq. 47
         if self.age % 10 == 0:
             self._balance()
@@ -175,13 +175,13 @@ class CMA(Centroid):
 
         Seen from today's mean, late points pull it back, which the paths would take for a step size too large.
         """
-        lags = np.where(generation.born == FOREIGN, 0, self.age - generation.born)
-        self.lag = min(max(self.lag, latest := int(lags.max())), MAX_LAG, MAX_NUMBERS // self.n)
+        lags = [0 if born == FOREIGN else self.age - born for born in generation.born.tolist()]
+        self.lag = min(max(self.lag, latest := max(lags)), MAX_LAG, MAX_NUMBERS // self.n)
         means = [self.mean, *self.origins]
         self.origins = means[: self.lag]
         if not latest:
             return None
-        shifts = self.mean - np.array([means[min(lag, len(means) - 1)] for lag in lags.tolist()])
+        shifts = self.mean - np.array([means[min(lag, len(means) - 1)] for lag in lags])
         return self.steps(dataclasses.replace(generation, points=generation.points + shifts))
 
     def _racing(self) -> bool:

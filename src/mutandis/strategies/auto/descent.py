@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from mutandis.arrays import Array, Indices
+from mutandis.arrays import Array, Indices, lapack
 from mutandis.batch import Batch
 from mutandis.constraints.forms import DIFFERENCE
 from mutandis.constraints.projection import project
@@ -104,13 +104,11 @@ class Descent:
         self._post("probes", self.x + moves if len(self.responses) else np.vstack([self.x, self.x + moves]))
 
     def _differentiate(self) -> None:
-        from scipy.linalg.lapack import dgesv
-
         x, responses, n = self.round.x, self.round.responses, self.n
         if not len(self.responses):
             self.x, self.responses, x, responses = x[0], responses[0], x[1:], responses[1:]
         moves, changes = (x - self.x)[:, self.free] / self.unit, responses - self.responses
-        _, _, slopes, singular = dgesv(moves[:n], changes[:n])
+        _, _, slopes, singular = lapack().dgesv(moves[:n], changes[:n])
         if singular or not 0 < np.abs(slopes).max() < math.inf:
             return self._stall()
         before, self.jacobian = self.jacobian, np.ascontiguousarray(slopes.T)
@@ -121,7 +119,7 @@ class Descent:
         lagrangian = np.concatenate([[1.0], self.multipliers])
         if len(moves) > n:
             scales, rugged = read_survey(moves[n:], (changes[n:] - moves[n:].dot(slopes)).dot(lagrangian))
-            if rugged and self.wary:
+            if rugged and self.wary and not self.multipliers.any():  # far out, the multipliers are wrong
                 return self.end("rugged")
             if scales is not None and self.scaling:
                 self.metric.reset(scales)

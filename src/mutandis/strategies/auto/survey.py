@@ -11,7 +11,7 @@ NEAR = 0.1
 # Mirrored pairs a whole first step away: more make it rarer that all miss a narrow valley's walls.
 PAIRS = 2
 # The function is rugged if it rises this many times less out there than its curvature near the point implies.
-RUGGED = 5.0
+RUGGED = 10.0
 # The variables are scaled apart only if their curvatures differ by more than this factor.
 UNEQUAL = 100.0
 
