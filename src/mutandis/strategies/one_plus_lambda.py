@@ -3,7 +3,7 @@
 import numpy as np
 
 from mutandis.arrays import Array, Indices
-from mutandis.batch import Batch
+from mutandis.batch import FOREIGN, Batch
 from mutandis.state import keys
 from mutandis.step_size.csa import CSA
 from mutandis.step_size.one_fifth import OneFifth
@@ -51,13 +51,16 @@ class OnePlusLambda(Strategy):
         return self.parent.x, np.array([AGAIN])
 
     def receive(self, told: Batch) -> Batch:
-        if not self.task.noisy or self.parent is None:
+        """Take out the parent's new values, and late offspring: those may replace it, but not judge today's step."""
+        if self.parent is None or min(told.born.tolist()) == self.age:
             return told
-        again = told.tags == AGAIN
+        again, late = told.tags == AGAIN, (told.born != self.age) & (told.born != FOREIGN)
         fresh = again & (told.x == self.parent.x).all(axis=1) & (told.values < np.inf)
         if fresh.any():
             self.start(told.take(fresh))
-        return told.take(~again)
+        if late.any():
+            self.start(self.rank(Batch.join(self.parent, told.take(late))))
+        return told.take(~(again | late))
 
     def leader(self, generation: Batch) -> Array:
         return (generation if self.parent is None else self.parent).x[0]

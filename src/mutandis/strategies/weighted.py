@@ -2,7 +2,7 @@
 
 import math
 
-from mutandis.batch import Batch
+from mutandis.batch import FOREIGN, Batch
 from mutandis.checks import number
 from mutandis.constraints.resample import Resample
 from mutandis.order_statistics import expected_order_statistics
@@ -44,6 +44,12 @@ class Weighted(Centroid):
         refuse_resampling("weighted", task)
         self.kappa = None if kappa is None else number("kappa", kappa, above=0)
         self.least_kappa = SELF_ADAPTIVE_KAPPA if is_self_adaptive(self.step_size) else 1.0
+
+    def receive(self, told: Batch) -> Batch:
+        """Drop late points: they lie behind the mean and rank low, so their negative weights would push it too far."""
+        if told.born.min() == self.age:
+            return told
+        return told.take((told.born == self.age) | (told.born == FOREIGN))
 
     def update(self, generation: Batch) -> None:
         e = expected_order_statistics(len(generation))
