@@ -9,7 +9,8 @@ a run of its own.
 
 With --flatness, one unbroken run of each strategy of mutandis on Rosenbrock's function is compared with
 one of ten times the evaluations; restarts with larger populations lower its time and raise its memory.
-Imports are timed in fresh interpreters, from compiled bytecode.
+Imports are timed in fresh interpreters, from compiled bytecode. `import mutandis` leaves the loading to
+the first use of a name, so `from mutandis import minimize` shows what a program pays.
 
   pycma       CMAEvolutionStrategy, the base of all ratios
   lq          pycma's lq-CMA-ES, for each true evaluation
@@ -41,6 +42,7 @@ FUNCTIONS: dict[str, Callable[[np.ndarray], float]] = {
     "rosenbrock": lambda x: float(np.sum(100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2)),
 }
 BASE = "pycma"
+IMPORTS = ("import numpy", "import mutandis", "from mutandis import minimize")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -127,22 +129,21 @@ def _flatness(label: str, n: int, args: Namespace) -> tables.Row:
 
 
 def _imports(repeats: int) -> list[tables.Row]:
-    modules = ["numpy", "mutandis"]
     with tempfile.TemporaryDirectory() as bytecode:
-        _import_seconds("mutandis", bytecode)  # compiles both, as an installer would have
-        rounds = [{module: _import_seconds(module, bytecode) for module in modules} for _ in range(repeats)]
+        _import_seconds(IMPORTS[-1], bytecode)  # compiles all, as an installer would have
+        rounds = [{line: _import_seconds(line, bytecode) for line in IMPORTS} for _ in range(repeats)]
     return [
         {
-            "Import": module,
-            "CPU ms": estimate([1e3 * seconds[module] for seconds in rounds]),
-            "/ numpy": estimate([seconds[module] / seconds["numpy"] for seconds in rounds]),
+            "Import": line,
+            "CPU ms": estimate([1e3 * seconds[line] for seconds in rounds]),
+            "/ numpy": estimate([seconds[line] / seconds[IMPORTS[0]] for seconds in rounds]),
         }
-        for module in modules
+        for line in IMPORTS
     ]
 
 
-def _import_seconds(module: str, bytecode: str) -> float:
-    code = f"from time import process_time as now; start = now(); import {module}; print(now() - start)"
+def _import_seconds(line: str, bytecode: str) -> float:
+    code = f"from time import process_time as now; start = now(); {line}; print(now() - start)"
     caching = {"PYTHONPYCACHEPREFIX": bytecode, "PYTHONDONTWRITEBYTECODE": ""}
     # Idle BLAS threads spin at first, which would pad NumPy's time and flatter the ratio.
     threads = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}

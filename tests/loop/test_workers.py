@@ -55,7 +55,7 @@ class Simulated:
     def __init__(self, workers, seed, monkeypatch):
         self._max_workers, self.rng = workers, np.random.default_rng(seed)
         self.now, self.work, self.running = 0.0, 0.0, []
-        monkeypatch.setattr(executors, "SimpleQueue", lambda: self)
+        monkeypatch.setattr(executors, "Queue", lambda: self)
 
     def submit(self, f, x):
         duration, future = self.rng.uniform(1, 10), Future()

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from contextlib import contextmanager, nullcontext, suppress
 from functools import partial
-from queue import Empty, SimpleQueue
+from queue import Empty, Queue
 from typing import Any
 
 from mutandis import threads
@@ -31,7 +31,7 @@ class Executor:
         self.in_process = not isinstance(executor, ProcessPoolExecutor)  # whether it may evaluate in our threads
         self.tickets: dict[Future[Any], int] = {}
         self.abandoned: set[Future[Any]] = set()  # they cannot be stopped, and keep their workers
-        self.ended: SimpleQueue[Future[Any]] = SimpleQueue()
+        self.ended: Queue[Future[Any]] = Queue()  # SimpleQueue.get can wait for ever on a short timeout
 
     def free(self) -> int:
         return max(self.size - len(self.tickets) - len(self.abandoned), 0)
