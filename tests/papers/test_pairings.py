@@ -67,6 +67,12 @@ def test_weighted_converges_where_the_papers_form_would_overshoot(n, seed):
     assert solves("weighted", seed, n, budget=3000)
 
 
+@pytest.mark.parametrize("handler", [mt.AugmentedLagrangian, mt.Repair])
+def test_weighted_follows_an_active_constraint(handler, seed):
+    problem = {"constraints": lambda x: 1 - x[0] - x[1], "handler": handler(), "budget": 8000, "target": 0.5 + 1e-6}
+    assert mt.minimize(lambda x: x @ x, np.full(5, 3), strategy="weighted", seed=seed, **problem).success
+
+
 class Patient:
     """Written from docs/architecture.md alone: a success rule with a memory."""
 

@@ -24,7 +24,7 @@ class Weighted(Centroid):
 
     With `kappa` (κ) above 1, the mutations are κ times longer than the move needs, which lifts them above noise.
     By default κ is 1, or 3 under a self-adaptive controller. If W(λ) nears the dimension, the move would overshoot,
-    and κ grows to shorten it.
+    and κ grows to shorten it. So it does under constraints.
     """
 
     def __init__(
@@ -56,7 +56,9 @@ class Weighted(Centroid):
         w_lambda = float(e.dot(e))
         z = e.dot(self.steps(generation))  # κ times the progress vector, eq. 1 and 15
         crowded = w_lambda >= CROWDED * self.n
-        kappa = self.kappa or max(self.least_kappa, 2 * w_lambda / self.n if crowded else 0)
+        # On a slope z is W(λ) long. A move of over σ/2 would zigzag across an active constraint, and shrink σ for ever.
+        safe = 2 * w_lambda if generation.constraints.size else 2 * w_lambda / self.n if crowded else 0
+        kappa = self.kappa or max(self.least_kappa, safe)
         self.mean = self.mean + self.sigma / kappa * z
         # Eq. 18. A crowded step is long even when it overshoots, so only its direction may count.
         scale = max(float(z.dot(z)) / self.n, 1e-300) if crowded else w_lambda
