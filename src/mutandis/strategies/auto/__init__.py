@@ -30,10 +30,8 @@ FULL_UP_TO, DESCENT_UP_TO = 300, 1200
 FOLLOW, LOCAL_SIGMA = 10.0, 0.1
 # Generations without better integer values before a descent polishes the other variables, and before a restart.
 POLISH_AFTER, SETTLED_AFTER = 8, 15
+# A wide search keeps this power of the descent's metric, which is only half true far from where it was learnt.
 METRIC = 0.5
-POP2 = POP3 = 1
-TRACE = 0
-AWAY = 0
 
 
 class Auto(CMA):
@@ -149,8 +147,6 @@ class Auto(CMA):
 
     def restart(self) -> bool:
         if self.restarts:
-            if TRACE:
-                print("run", self.task.nfev, self.popsize, self.run.value - TRACE)
             self.schedule.note(self.run.value)
             self._start_afresh()
         return self.restarts
@@ -173,8 +169,6 @@ class Auto(CMA):
                 self.mean, self.age = self.task.space.to_search(descent.x, self.mean), self.age + 1
             return
         value, outcome = feasible_value(descent.responses), descent.stage
-        if TRACE:
-            print("descent", self.task.nfev, len(descent.gains), outcome, value - TRACE)
         promising = outcome == "stalled" and value <= self.schedule.record
         if self.task.space.integers:
             self.run.polished = outcome == "converged" or value > self.schedule.record
@@ -189,15 +183,8 @@ class Auto(CMA):
             self._start_afresh()
             return
         sigma = self.task.sigma * (min(FOLLOW * descent.pace, max(LOCAL_SIGMA, descent.pace / 1e3)) if promising else 1)
-        popsize = int(self.first_popsize * (1 if promising else POP2 if outcome == "converged" else POP3))
-        if not self.run_began:
-            self.schedule.popsize = popsize
-        self.begin(
-            self.task.start if AWAY and not promising else self.task.space.to_search(descent.x, self.mean),
-            sigma,
-            popsize,
-        )
+        popsize = self.schedule.afford(self.task) if outcome in ("rough", "rugged") else self.first_popsize
+        self.begin(self.task.space.to_search(descent.x, self.mean), sigma, popsize)
         if outcome in ("converged", "stalled"):
-            # Far from the descent's last point its metric is only half true.
             axes, lengths, _ = np.linalg.svd(descent.metric.root)
             self.covariance.assign(axes * np.maximum(lengths / lengths[0], 1e-6) ** (1.0 if promising else METRIC))

@@ -6,6 +6,7 @@ from mutandis.arrays import Array
 from mutandis.batch import Batch
 from mutandis.state import keys
 from mutandis.strategies.base import Strategy
+from mutandis.task import Task
 
 # The share of all evaluations that further descents may take: while behind the populations, and while level.
 DESCENT_SHARE = (0.1, 0.5)
@@ -13,7 +14,11 @@ DESCENT_SHARE = (0.1, 0.5)
 GAP = 0.01
 # over this many generations.
 WINDOW = 5
+# Each wide run has this many times the population of the one before.
 GROW = 2
+# On a rugged function the first population is multiplied by the budget, in units of this many evaluations for each
+# variable, up to the next factor: larger ones see past more minima, smaller ones finish sooner.
+AMPLE, MOST_AFFORDED = 300, 4
 
 
 def feasible_value(responses: Array) -> float:
@@ -86,6 +91,11 @@ class Schedule:
         """Whether to descend from a new start, given the share of evaluations that descents have had."""
         level = self.descent_record <= self.record + 1e-9 * abs(self.record)
         return self.descent_record < math.inf and share < DESCENT_SHARE[level]
+
+    def afford(self, task: Task) -> int:
+        """The population of the first run on a rugged function."""
+        self.popsize = int(self.popsize * min(max((task.budget or 0) / (AMPLE * task.dimension), 1), MOST_AFFORDED))
+        return self.popsize
 
     def grow(self) -> int:
         """The population of the next wide run."""
