@@ -19,6 +19,8 @@ _SET_BY_THE_STUDY = {
 }
 # What `mt.restore` may change, so that a change needs no new search.
 _CHANGEABLE = ("budget", "target", "xtol", "ftol")
+# A study never ends at convergence. Its few trials go further spread out than spent on finite differences.
+_DEFAULTS: dict[Any, dict[str, Any]] = {"auto": {"restarts": True, "without": "descent"}, "cma": {"restarts": True}}
 
 
 class Settings:
@@ -46,7 +48,6 @@ class Settings:
 
     def create(self, layout: Layout, maximize: bool, number: int) -> mt.Optimizer:
         """The optimiser of a search that begins at trial `number`."""
-        endless: dict[str, Any] = {"restarts": True} if self.strategy in ("auto", "cma") else {}
         return mt.create(
             self.strategy,
             layout.centre(),
@@ -55,7 +56,7 @@ class Settings:
             integrality=layout.integrality,
             maximize=maximize,
             seed=self.seed(number),
-            **endless | self.options,
+            **_DEFAULTS.get(self.strategy, {}) | self.options,
         )
 
     def restore(self, state: dict[str, Any]) -> mt.Optimizer:

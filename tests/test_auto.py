@@ -1,0 +1,132 @@
+"""The default strategy: its parts alone, and what they achieve together."""
+
+import math
+import tracemalloc
+
+import numpy as np
+import pytest
+from support import Recorded, ellipsoid, rosenbrock, rotation, shifted_sphere, sphere
+
+import mutandis as mt
+from mutandis.models.newton import newton_step
+from mutandis.models.quadratic import fit_quadratic
+from mutandis.strategies.auto import MECHANISMS
+from mutandis.strategies.auto.line_search import next_length
+from mutandis.strategies.auto.survey import read_survey, survey_moves
+from mutandis.variables import Variables
+
+ROTATION = rotation(8)
+
+
+def valley(x):
+    return ellipsoid(ROTATION @ (x - 1))
+
+
+def rastrigin(x):
+    return float(np.sum(x**2 + 10 * (1 - np.cos(2 * np.pi * x))))
+
+
+def evaluations(f, seed, x0=(0,) * 8, target=1e-8, **options):
+    result = mt.minimize(f, x0, 1.0, target=target, budget=20_000, seed=seed, **options)
+    assert result.success
+    return result.nfev
+
+
+def test_the_line_search_finds_the_minimum_of_a_parabola():
+    for length in (0.5, 20.0):
+        assert next_length(-6.0, [[length, (length - 3) ** 2 - 9]], 0.01) == pytest.approx(3)
+    assert next_length(-6.0, [[3.0, -9.0]], 0.01) is None
+
+
+@pytest.mark.parametrize(
+    ("f", "scaled", "rugged"), [(sphere, False, False), (ellipsoid, True, False), (rastrigin, False, True)]
+)
+def test_the_survey_tells_landscapes_apart(f, scaled, rugged, seed):
+    x = np.zeros(4)
+    moves = survey_moves(x, Variables(x, 2.0, None, None), np.random.default_rng(seed))
+    scales, verdict = read_survey(moves, np.array([f(move) for move in moves]))
+    assert (scales is not None, verdict) == (scaled, rugged)
+
+
+def test_the_model_of_a_quadratic_has_its_minimum(seed):
+    z = np.random.default_rng(seed).standard_normal((70, 8))
+    model = fit_quadratic(z, np.array([[valley(point)] for point in z]), np.ones(70), True)
+    assert np.allclose(newton_step(model, 100.0).z, 1, atol=1e-3)
+
+
+@pytest.mark.parametrize(("without", "share"), [((), 0.15), ("descent", 0.25), ("model", 0.15)])
+def test_descent_and_model_each_save_most_evaluations(without, share, seed):
+    assert evaluations(valley, seed, without=without) < share * evaluations(valley, seed, strategy="cma")
+
+
+@pytest.mark.parametrize("mechanism", MECHANISMS)
+def test_no_mechanism_is_needed_to_converge(mechanism, seed):
+    assert evaluations(rosenbrock, seed, x0=np.zeros(4), without=mechanism) < 5000
+
+
+@pytest.mark.parametrize(
+    ("f", "target"),
+    [
+        (lambda x: math.log(valley(x) + 1e-300), math.log(1e-8)),
+        (lambda x: valley(x) ** 4, 1e-32),
+        (lambda x: valley(x) ** 0.25, 1e-2),
+        (lambda x: float(np.abs(ROTATION @ (x - 1)).sum()), 1e-6),
+        (lambda x: valley(x) * (1e9 if hash(tuple(x)) % 20 == 0 else 1), 1e-8),
+    ],
+    ids=["log", "fourth power", "fourth root", "kinks", "outliers"],
+)
+def test_a_misleading_model_costs_little(f, target, seed):
+    assert evaluations(f, seed, target=target) < 1.6 * evaluations(f, seed, target=target, strategy="cma")
+
+
+def test_restarts_find_the_best_of_many_minima(seed):
+    assert mt.minimize(rastrigin, np.full(3, 3.0), 2.0, budget=30_000, target=1e-8, seed=seed).success
+
+
+def test_restarts_find_a_narrow_second_funnel(seed):
+    def funnels(x):
+        return min(1 + sphere(x - 1), 3 * sphere(x + 1))
+
+    assert mt.minimize(funnels, np.ones(3), 2.0, budget=10_000, target=1e-8, seed=seed).success
+
+
+@pytest.mark.parametrize(("noisy", "most"), [(None, 2), (False, 0)])
+def test_looking_for_noise_costs_next_to_nothing(noisy, most, seed):
+    f = Recorded(shifted_sphere)
+    mt.minimize(f, np.zeros(5), noisy=noisy, without="descent", target=1e-8, seed=seed)
+    assert len(f.points) - len(np.unique(f.points, axis=0)) <= most
+
+
+@pytest.mark.parametrize("noisy", [None, True])
+def test_noise_is_outgrown(noisy, seed):
+    noise = np.random.default_rng(seed)
+    result = mt.minimize(lambda x: sphere(x) + noise.normal(), np.full(4, 3.0), noisy=noisy, budget=4000, seed=seed)
+    assert sphere(result.x) < 0.1
+    assert abs(result.fun - sphere(result.x)) < 0.6
+
+
+def test_noise_that_shrinks_with_the_value_does_not_stop_convergence(seed):
+    noise = np.random.default_rng(seed)
+    result = mt.minimize(lambda x: sphere(x) * noise.lognormal(0, 0.5), np.full(4, 3.0), budget=4000, seed=seed)
+    assert sphere(result.x) < 1e-8
+
+
+def test_a_linear_covariance_learns_the_scales(seed):
+    result = mt.minimize(
+        lambda X: np.square(X) @ np.logspace(0, 3, 320),
+        np.ones(320),
+        vectorized=True,
+        without="descent",
+        budget=100_000,
+        target=1e-3,
+        seed=seed,
+    )
+    assert result.success
+
+
+def test_memory_is_linear_in_many_variables(seed):
+    tracemalloc.start()
+    result = mt.minimize(sphere, np.ones(20_000), 0.01, budget=200, seed=seed)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert result.nfev == 200 and peak < 1000 * 8 * 20_000
