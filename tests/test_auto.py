@@ -5,7 +5,6 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from support import Recorded, ellipsoid, rosenbrock, rotation, shifted_sphere, sphere
 
 import mutandis as mt
 from mutandis.models.newton import newton_step
@@ -14,6 +13,7 @@ from mutandis.strategies.auto import MECHANISMS
 from mutandis.strategies.auto.line_search import next_length
 from mutandis.strategies.auto.survey import read_survey, survey_moves
 from mutandis.variables import Variables
+from support import Recorded, ellipsoid, rosenbrock, rotation, shifted_sphere, sphere
 
 ROTATION = rotation(8)
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from scipy.optimize import Bounds
-from support import sphere
 
 import mutandis as mt
+from support import sphere
 
 
 @pytest.mark.parametrize(

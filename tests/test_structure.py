@@ -6,9 +6,9 @@ import sys
 from pathlib import Path
 
 import pytest
-from surface import PACKAGES, surface
 
 import mutandis as mt
+from surface import PACKAGES, surface
 
 ROOT = Path(__file__).parents[1]
 # From the outside in. A module that is not named here belongs to the innermost layer.
