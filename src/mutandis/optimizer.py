@@ -92,13 +92,14 @@ class Optimizer:
             if (k := count("k", k, least=0)) == 0:
                 return np.empty((0, self._variables.size))
             fits(f"ask({k})", 4 * k * self._variables.size, "ask for fewer points at a time")
+        k = k or self.popsize
         light = self._pending.waiting is None and self._task.constraints is None
-        light = light and (k or self.popsize) * self._task.dimension**2 < threads.SINGLE_THREADED
+        light = light and k * self._task.dimension**2 < threads.SINGLE_THREADED
         lowered = not light and self._evolution.uses_blas and threads.lower()
         try:
             if self._pending.waiting is not None:
                 self._advance()
-            batch = self._draw(k or self.popsize)
+            batch = self._draw(k)
         except NoFeasiblePoint as error:
             self._dead_end = str(error)
             raise
