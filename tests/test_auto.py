@@ -11,6 +11,7 @@ from mutandis.models.newton import newton_step
 from mutandis.models.quadratic import fit_quadratic
 from mutandis.strategies.auto import MECHANISMS
 from mutandis.strategies.auto.line_search import next_length
+from mutandis.strategies.auto.power import Power
 from mutandis.strategies.auto.survey import read_survey, survey_moves
 from mutandis.variables import Variables
 from support import Recorded, ellipsoid, rosenbrock, rotation, shifted_sphere, sphere
@@ -46,6 +47,14 @@ def test_the_survey_tells_landscapes_apart(f, scaled, rugged, seed):
     moves = survey_moves(x, Variables(x, 2.0, None, None), np.random.default_rng(seed))
     scales, verdict = read_survey(moves, np.array([f(move) for move in moves]))
     assert (scales is not None, verdict) == (scaled, rugged)
+
+
+def test_a_steep_power_of_a_quadratic_is_undone():
+    power = Power()
+    for a, b in [(8.0, 4.0), (4.0, 1.0)]:  # steps on (x² + 1)⁵
+        power.revise([(x * x + 1) ** 5 for x in (a, b)], [10 * x * (x * x + 1) ** 4 * (b - a) for x in (a, b)])
+    assert power.exponent == pytest.approx(1 / 5, rel=0.05)
+    assert power.revise((1.0, -1.0), (-2.0, -2.0)) and power.exponent == 1
 
 
 def test_the_model_of_a_quadratic_has_its_minimum(seed):

@@ -20,7 +20,7 @@ from mutandis.strategies.cma import CMA, Covariance
 from mutandis.task import Task
 
 MECHANISMS = (
-    *("descent", "scaling", "ruggedness", "descent_restarts"),
+    *("descent", "scaling", "ruggedness", "power", "descent_restarts"),
     *("model", "shaping", "jump", "early_restarts"),
 )
 # Past these numbers of variables, the n² numbers and n³ work of a full covariance and of the descent are not spent.

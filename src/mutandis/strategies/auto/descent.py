@@ -13,6 +13,7 @@ from mutandis.models.least_distance import box_rows, relaxed_least_distance
 from mutandis.models.quasi_newton import InverseHessian
 from mutandis.state import keys
 from mutandis.strategies.auto.line_search import next_length
+from mutandis.strategies.auto.power import Power
 from mutandis.strategies.auto.rounds import Round
 from mutandis.strategies.auto.survey import read_survey, survey_moves
 from mutandis.task import Task
@@ -25,8 +26,10 @@ TRIALS, WORTHWHILE = 12, 0.2
 PROBE, ABOVE_ROUNDING = 1e-3, 10.0
 # The survey comes after this many steps, so that a sphere or a slope is done before it is paid for.
 SURVEY_AFTER = 2
-# The function is rough if one of the first steps gains less than this share of what its slope promised.
+# The function is rough if one of the first steps gains less than this share of what its slope promised,
 ROUGH, ROUGH_WITHIN = 0.1, 3
+# unless it leaves less than this share of a positive value: then the function is merely steep.
+PLUNGE = 0.01
 # A descent that can go no further has converged if its last gain was below this share of all its gains.
 CONVERGED = 1e-9
 # The most steps, and the further ones for each variable: curved valleys need them, kinks waste them.
@@ -42,7 +45,7 @@ class Descent:
     """
 
     stored = keys(
-        *("round", "metric", "stage", "wary", "spent", "x", "responses", "jacobian", "moved", "pace", "gains"),
+        *("round", "metric", "power", "stage", "wary", "spent", "x", "responses", "jacobian", "moved", "pace", "gains"),
         *("direction", "slope", "multipliers", "penalties", "trials", "best"),
     )
 
@@ -51,6 +54,7 @@ class Descent:
         self.free: Indices | slice = np.flatnonzero(~task.space.integer) if task.space.integers else slice(None)
         self.unit, self.n = self.variables.sigma0[self.free], task.dimension - task.space.integers
         self.round, self.metric, self.spent = Round(task.dimension), InverseHessian(self.n), 0
+        self.power, self.takes_roots = Power(), "power" in uses
         self.begin(self.variables.x0, wary="ruggedness" in uses)
 
     def begin(self, x: Array, responses: Array | None = None, wary: bool = False) -> None:
@@ -91,7 +95,7 @@ class Descent:
         size, widths = float(place.max()) + 0.1, np.sqrt(np.square(root).sum(axis=0))
         lengths = DIFFERENCE * size * widths
         if self.gains:
-            rounding = 2e-16 * (abs(self.responses[0]) + np.abs(self.jacobian[0]).dot(place))
+            rounding = 2e-16 * (abs(self.power.apply(self.responses)[0]) + np.abs(self.jacobian[0]).dot(place))
             reach = max(PROBE * math.sqrt(self.gains[-1]), ABOVE_ROUNDING * math.sqrt(rounding))
             lengths = np.minimum(np.maximum(reach * widths, 1e-13 * size), 1e-7 * size)
         moves = self._in_space((root * (lengths / widths)).T)
@@ -107,7 +111,8 @@ class Descent:
         x, responses, n = self.round.x, self.round.responses, self.n
         if not len(self.responses):
             self.x, self.responses, x, responses = x[0], responses[0], x[1:], responses[1:]
-        moves, changes = (x - self.x)[:, self.free] / self.unit, responses - self.responses
+        level = self.power.apply(self.responses)
+        moves, changes = (x - self.x)[:, self.free] / self.unit, self.power.apply(responses) - level
         _, _, slopes, singular = lapack().dgesv(moves[:n], changes[:n])
         if singular or not 0 < np.abs(slopes).max() < math.inf:
             return self._stall()
@@ -116,6 +121,10 @@ class Descent:
             steepness = np.hypot.reduce(slopes[:, 0], initial=0.0) or 1.0
             self.metric.reset(np.full(n, np.sqrt(math.sqrt(n) / steepness)))  # one typical sample downhill
             return self._aim()
+        if self.takes_roots and len(level) == 1:
+            ends = float(before[0].dot(self.moved)), float(slopes[:, 0].dot(self.moved))
+            if self.power.revise((level[0] + self.gains[-1], level[0]), ends):
+                return self.begin(self.x, self.responses)
         lagrangian = np.concatenate([[1.0], self.multipliers])
         if len(moves) > n:
             scales, rugged = read_survey(moves[n:], (changes[n:] - moves[n:].dot(slopes)).dot(lagrangian))
@@ -172,9 +181,10 @@ class Descent:
         distance = math.sqrt(self.moved.dot(self.moved))
         self.gains.append(-change)
         self.pace = max(self.pace / 2, distance)
-        if distance < 1e-11 or -change < 1e-15 * abs(self.responses[0]):
+        if distance < 1e-11 or -change < 1e-15 * abs(self.power.apply(self.responses)[0]):
             return self._stall()
-        if len(self.gains) <= ROUGH_WITHIN and change > ROUGH * self.slope * length:
+        plunged = 0 < self.power.apply(self.responses)[0] < -PLUNGE * change
+        if len(self.gains) <= ROUGH_WITHIN and change > ROUGH * self.slope * length and not plunged:
             return self.end("rough")
         if len(self.gains) > STEPS + STEPS_PER_VARIABLE * self.n or distance > 1e10:
             return self.end("stalled")
@@ -186,7 +196,7 @@ class Descent:
         return self.end("converged" if self.gains[-1] < CONVERGED * sum(self.gains) else "stalled")
 
     def _merit(self, responses: Array) -> float:
-        merit = float(responses[0])
+        merit = float(self.power.apply(responses)[0])
         if len(responses) > 1:
             merit += float(self.penalties.dot(np.maximum(responses[1:], 0)))
         return merit if math.isfinite(merit) else math.inf
