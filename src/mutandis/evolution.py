@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from mutandis.answer import Best
+from mutandis.arrays import largest
 from mutandis.batch import Batch
 from mutandis.constraints.handler import Search
 from mutandis.state import keys
@@ -96,10 +97,10 @@ class Evolution:
     def _review(self, generation: Batch, blind: bool, feasible: bool) -> None:
         strategy, space = self.strategy, self.space
         spread = strategy.spread
-        width = float(spread.max())
+        width = largest(spread)
         factor = min(WIDEST * space.sigma / width, 1.0) if width > NARROWEST else NARROWEST / (width + 5e-324)
         if space.bounded:
-            factor = min(factor, 1 / max(float((spread / space.widest).max()), 1e-300))
+            factor = min(factor, 1 / max(largest(spread / space.widest), 1e-300))
         if factor != 1:
             strategy.rescale(factor)
             spread = strategy.spread

@@ -93,8 +93,7 @@ class Optimizer:
                 return np.empty((0, self._variables.size))
             fits(f"ask({k})", 4 * k * self._variables.size, "ask for fewer points at a time")
         k = k or self.popsize
-        light = self._pending.waiting is None and self._task.constraints is None
-        light = light and k * self._task.dimension**2 < threads.SINGLE_THREADED
+        light = self._pending.waiting is None and self._task.constraints is None and self._is_small(k)
         lowered = not light and self._evolution.uses_blas and threads.lower()
         try:
             if self._pending.waiting is not None:
@@ -265,7 +264,8 @@ class Optimizer:
             self._estimate.measurements += told.values[audits & np.isfinite(told.values)].tolist()
             if not len(told := told.take(~audits)):
                 return
-        lowered = self._evolution.uses_blas and threads.lower()
+        light = not (self._strategy._fits_models or told.constraints.size) and self._is_small(self._strategy.popsize)
+        lowered = not light and self._evolution.uses_blas and threads.lower()
         try:
             if not self._asked:
                 self._evolution.warm_start(told)
@@ -278,6 +278,10 @@ class Optimizer:
         finally:
             if lowered:
                 threads.reset()
+
+    def _is_small(self, k: int) -> bool:
+        """Whether BLAS multiplies `k` points by a covariance on one thread anyway."""
+        return k * self._task.dimension**2 < threads.SINGLE_THREADED
 
     def _advance(self) -> None:
         if (generation := self._evolution.advance(self._best)) is not None and self._task.noisy:

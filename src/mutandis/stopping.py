@@ -4,7 +4,7 @@ from statistics import median
 
 import numpy as np
 
-from mutandis.arrays import Array
+from mutandis.arrays import Array, largest
 from mutandis.batch import Batch
 from mutandis.space import Space
 from mutandis.state import keys
@@ -40,7 +40,7 @@ class Convergence:
         Until some point has been `feasible`, a loose `xtol` does not apply: an equality may need finer steps.
         """
         window = 10 + 30 * len(mean) // max(len(generation), 8)
-        width = float(spread.max())
+        width = largest(spread)
         value = float(generation.values[0])
         violation = float(generation.violations[0]) if generation.constraints.size else 0.0
         for series, latest in ((self.values, value), (self.violations, violation), (self.widths, width)):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mutandis.arrays import Array
+from mutandis.arrays import Array, largest
 from mutandis.batch import Batch
 from mutandis.state import keys
 
@@ -29,7 +29,7 @@ class Archive:
         x, responses = batch.x, batch.responses
         if batch.constraints.size:
             responses[:, 1:] = np.maximum(batch.constraints, -LARGEST)
-        if not np.abs(responses).max(initial=0) <= LARGEST:
+        if not (len(x) and largest(np.abs(responses)) <= LARGEST):
             usable = (np.abs(responses) <= LARGEST).all(axis=1)
             x, responses = x[usable], responses[usable]
         if not len(self):

@@ -1,10 +1,11 @@
 """The step to the minimum of a quadratic model, within bounds and modelled constraints."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from mutandis.arrays import Array, lapack
+from mutandis.arrays import Array, lapack, largest
 from mutandis.models.least_distance import relaxed_least_distance
 from mutandis.models.quadratic import Quadratic
 
@@ -33,7 +34,7 @@ def principal_curvatures(hessian: Array, floor: float) -> tuple[Array, Array]:
 def newton_step(model: Quadratic, radius: float) -> Step:
     """The step to the minimum of the first response, cut to `radius`."""
     gradient = model.gradient[0]
-    curvatures, axes = principal_curvatures(model.hessian[0], float(np.abs(gradient).max()))
+    curvatures, axes = principal_curvatures(model.hessian[0], largest(np.abs(gradient)))
     return Step(_cut(axes.dot(gradient.dot(axes) / -curvatures), radius), curvatures, axes)
 
 
@@ -61,5 +62,5 @@ def constrained_step(model: Quadratic, radius: float, walls: Array, heights: Arr
 
 
 def _cut(z: Array, radius: float) -> Array:
-    length = float(np.hypot.reduce(z, initial=0.0))
+    length = math.hypot(*z.tolist())
     return z * (radius / length) if length > radius else z

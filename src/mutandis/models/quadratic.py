@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from mutandis.arrays import Array, Indices, lapack
+from mutandis.arrays import Array, Indices, lapack, largest
 
 # Added to the unit diagonal of the normal equations: it settles coefficients that the points leave open,
 # at the price of a relative error of this size in the others.
@@ -48,7 +48,7 @@ def fit_quadratic(z: Array, responses: Array, weights: Array, full: bool = True)
     np.multiply(linear.take(rows, 0), zt.take(columns, 0), out=design[n + 1 :])
 
     squares = weights * weights
-    level = squares.dot(responses) / squares.sum()
+    level = squares.dot(responses) / weights.dot(weights)
     target = (responses - level) * weights[:, None]
     size = np.abs(target).max(axis=0) + 1e-300
     target /= size
@@ -58,7 +58,7 @@ def fit_quadratic(z: Array, responses: Array, weights: Array, full: bool = True)
     diagonal += RIDGE * diagonal + 1e-30 * diagonal[0]
     _, solution, failure = lapack().dposv(normal.T, design.dot(target), lower=True, overwrite_a=True, overwrite_b=True)
     missed = np.square(target - design.T.dot(solution)).sum(axis=0)
-    if failure or not np.isfinite(missed).all():
+    if failure or not largest(missed) < np.inf:
         return None
     solution = (solution * size).T
     hessian = np.zeros((len(solution), n, n))

@@ -39,10 +39,10 @@ class Centroid(Strategy):
         """Let the controller see a generation whose recombined step, normalised, was `step`."""
         values, k = generation.values, len(generation)
         success_rate = 0.2 if self.decile is None else np.count_nonzero(values < self.decile) / k
-        self.decile = float(values[(k - 1) // 10]) if math.isfinite(values[(k - 1) // 10]) else None
+        self.decile = decile if math.isfinite(decile := values.item((k - 1) // 10)) else None
         # The geometric mean has no drift of its own; the arithmetic one would grow the step.
-        selected = generation.traits[: max(1, round(mueff))]
-        modifier = math.exp(np.log(selected).mean()) if selected.size else 1.0
+        traits = generation.traits
+        modifier = math.exp(np.log(traits[: max(1, round(mueff))]).mean()) if traits.size else 1.0
         self.sigma = self.step_size.update(self.sigma, Generation(self.n, success_rate, step, mueff, modifier))
         if values[0] == values[3 * k // 4] and not isinstance(self.step_size, Constant):
             self.sigma *= PLATEAU_GROWTH

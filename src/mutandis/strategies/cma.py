@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mutandis.arrays import Array
+from mutandis.arrays import Array, largest
 from mutandis.batch import FOREIGN, Batch
 from mutandis.checks import fits, flag
 from mutandis.models.covariance import FullCovariance
@@ -37,6 +37,7 @@ class Rates(NamedTuple):
     cc: float
     c1: float
     cmu: float
+    decay: float
 
 
 @lru_cache(maxsize=256)
@@ -51,7 +52,8 @@ def rates(n: int, popsize: int, full: bool) -> Rates:
     alpha = min(1 + c1 / cmu, 1 + 2 * mueff_worst / (mueff + 2))
     if full:
         alpha = min(alpha, (1 - c1 - cmu) / (n * cmu))
-    return Rates(np.concatenate([best / best.sum(), -alpha * worst / worst.sum()]), mu, mueff, cc, c1, cmu)
+    weights = np.concatenate([best / best.sum(), -alpha * worst / worst.sum()])
+    return Rates(weights, mu, mueff, cc, c1, cmu, float(1 - c1 - cmu * weights.sum()))
 
 
 class PathLength(CSA):
@@ -74,6 +76,7 @@ class CMA(Centroid):
     """
 
     stored = keys("covariance", "path", "run_began", "origins", "lag")
+    _fits_models = False
 
     def __init__(
         self,
@@ -131,7 +134,7 @@ class CMA(Centroid):
 
     def update(self, generation: Batch) -> None:
         n = self.n
-        w, mu, mueff, cc, c1, cmu = rates(n, len(generation), isinstance(self.covariance, FullCovariance))
+        w, mu, mueff, cc, c1, cmu, decay = rates(n, len(generation), isinstance(self.covariance, FullCovariance))
         z = self.steps(generation)
         y = self.covariance.colour(z)
         y_w = w[:mu].dot(y[:mu])  # eq. 41
@@ -143,14 +146,13 @@ class CMA(Centroid):
         self.adapt_sigma(generation, math.sqrt(mueff) * w[:mu].dot(z[:mu]), mueff)
 
         self.path = (1 - cc) * self.path
-        decay = 1 - c1 - cmu * w.sum()
         if self._racing():
             decay += c1 * cc * (2 - cc)
         else:
             self.path += math.sqrt(cc * (2 - cc) * mueff) * y_w  # eq. 45
         weights = cmu * w
         # Eq. 46. That a point from elsewhere is bad says nothing about the distribution.
-        weights[mu:] *= (generation.born[mu:] != FOREIGN) * n / (np.einsum("ij,ij->i", z[mu:], z[mu:]) + 1e-100)
+        weights[mu:] *= (generation.born[mu:] != FOREIGN) * n / (np.square(z[mu:]).sum(axis=1) + 1e-100)
         self.covariance.update(decay, c1, self.path, weights, y)  # eq. 47
         if self.age % 10 == 0:
             self._balance()
@@ -191,7 +193,7 @@ class CMA(Centroid):
 
     def _balance(self) -> None:
         """Move the scale of C into σ before the two drift apart far enough to overflow."""
-        size = float(self.covariance.stds.max())
+        size = largest(self.covariance.stds)
         if not 1e-6 < size < 1e6:
             self.covariance.rescale(1 / size)
             self.path, self.sigma = self.path / size, self.sigma * size

@@ -27,6 +27,8 @@ class Weighted(Centroid):
     and κ grows to shorten it. So it does under constraints.
     """
 
+    _fits_models = False
+
     def __init__(
         self,
         task: Task,
@@ -47,7 +49,7 @@ class Weighted(Centroid):
 
     def receive(self, told: Batch) -> Batch:
         """Drop late points: they lie behind the mean and rank low, so their negative weights would push it too far."""
-        if told.born.min() == self.age:
+        if min(told.born.tolist()) == self.age:
             return told
         return told.take((told.born == self.age) | (told.born == FOREIGN))
 

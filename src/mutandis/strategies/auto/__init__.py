@@ -42,6 +42,7 @@ class Auto(CMA):
     """
 
     stored = keys("descent", "guide", "gauge", "run", "schedule")
+    _fits_models = True
 
     def __init__(
         self,

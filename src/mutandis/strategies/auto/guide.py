@@ -101,7 +101,7 @@ class Guide:
             self.minimum = self.proposal
         if self.shapes and full and model.residual[0] < TRUSTED and len(model.constant) == 1:
             curvatures, axes = step.curvatures, step.axes
-            if bend.any():
+            if search.task.space.bounded and bend.any():
                 # Where a bound curves the map, the objective's slope is curvature to the search.
                 extra = np.abs(np.linalg.solve(frame.T, model.gradient[0]) * bend)
                 curvatures, axes = principal_curvatures(model.hessian[0] + (root.T * extra).dot(root), 0.0)
