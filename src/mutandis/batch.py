@@ -1,6 +1,7 @@
 """The table of points that travels from `ask` through `tell` to a strategy."""
 
 from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
 
@@ -77,17 +78,14 @@ class Batch:
         parts = [batch for batch in batches if batch is not None]
         if len(parts) == 1:
             return parts[0]
+        *columns, constraints = zip(*map(_COLUMNS, parts), strict=True)
         # Evaluations that failed before any reported its constraints have too few columns.
-        width = max(part.constraints.shape[1] for part in parts)
-        return Batch(
-            np.concatenate([part.x for part in parts]),
-            np.concatenate([part.points for part in parts]),
-            np.concatenate([part.traits for part in parts]),
-            np.concatenate([part.born for part in parts]),
-            np.concatenate([part.tags for part in parts]),
-            np.concatenate([part.values for part in parts]),
-            np.concatenate([_padded(part.constraints, width) for part in parts]),
-        )
+        width = max([table.shape[1] for table in constraints])
+        tables = [_padded(table, width) for table in constraints] if width else constraints
+        return Batch(*map(np.concatenate, [*columns, tables]))
+
+
+_COLUMNS = attrgetter(*Batch.__slots__)
 
 
 def _padded(constraints: Array, width: int) -> Array:

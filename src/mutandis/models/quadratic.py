@@ -55,7 +55,7 @@ def fit_quadratic(z: Array, responses: Array, weights: Array, full: bool = True)
 
     normal = design.dot(design.T)
     diagonal = normal.reshape(-1)[:: len(normal) + 1]
-    diagonal += RIDGE * diagonal + 1e-30 * diagonal[0]
+    diagonal[:] = (1 + RIDGE) * diagonal + 1e-30 * diagonal[0]
     _, solution, failure = lapack().dposv(normal.T, design.dot(target), lower=True, overwrite_a=True, overwrite_b=True)
     missed = np.square(target - design.T.dot(solution)).sum(axis=0)
     if failure or not largest(missed) < np.inf:

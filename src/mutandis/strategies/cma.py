@@ -127,7 +127,7 @@ class CMA(Centroid):
         return self.covariance.whiten(steps) / self.sigma
 
     def receive(self, told: Batch) -> Batch:
-        if not self.run_began or not any(FOREIGN < born < self.run_began for born in told.born.tolist()):
+        if not self.run_began or not any(FOREIGN < born < self.run_began for born in set(told.born.tolist())):
             return told
         # Stragglers of a converged run would pull the new one back.
         return told.take((told.born >= self.run_began) | (told.born == FOREIGN))
@@ -177,7 +177,10 @@ class CMA(Centroid):
 
         Seen from today's mean, late points pull it back, which the paths would take for a step size too large.
         """
-        lags = [0 if born == FOREIGN else self.age - born for born in generation.born.tolist()]
+        births = generation.born.tolist()
+        if not self.lag and set(births) <= {self.age, FOREIGN}:
+            return None
+        lags = [0 if born == FOREIGN else self.age - born for born in births]
         self.lag = min(max(self.lag, latest := max(lags)), MAX_LAG, MAX_NUMBERS // self.n)
         means = [self.mean, *self.origins]
         self.origins = means[: self.lag]

@@ -44,6 +44,7 @@ class Guide:
 
     def __init__(self, n: int, uses: Collection[str]) -> None:
         self.n, self.jumps, self.shapes = n, "jump" in uses, "shaping" in uses
+        self._average = np.full(n, 1 / n)
         self.reset()
 
     def reset(self) -> None:
@@ -84,7 +85,7 @@ class Guide:
         self.rest = max(math.ceil(used * unknowns**2 / (WORK * search.popsize)), min(self.misses // 2, LONGEST_REST))
         centre, slope, bend = search.task.space.linearise(search.mean, search.spread)
         z = search.whiten((self.archive.x[-used:] - centre) / slope).clip(-1e30, 1e30)
-        weights = (1 + np.einsum("ij,ij->i", z, z) / n) ** -DECAY
+        weights = (1 + np.square(z).dot(self._average)) ** -DECAY
         model = fit_quadratic(z, self.archive.responses[-used:], weights, full)
         self.minimum = None
         if model is None:
