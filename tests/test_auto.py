@@ -68,6 +68,13 @@ def test_descent_and_model_each_save_most_evaluations(without, share, seed):
     assert evaluations(valley, seed, without=without) < share * evaluations(valley, seed, strategy="cma")
 
 
+def test_variables_of_unequal_scale_are_evened_out(seed):
+    def f(x):
+        return ellipsoid(x - 1)
+
+    assert evaluations(f, seed) < 0.7 * evaluations(f, seed, without="scaling")
+
+
 @pytest.mark.parametrize("mechanism", MECHANISMS)
 def test_no_mechanism_is_needed_to_converge(mechanism, seed):
     assert evaluations(rosenbrock, seed, x0=np.zeros(4), without=mechanism) < 5000

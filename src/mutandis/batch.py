@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
@@ -82,7 +83,8 @@ class Batch:
         # Evaluations that failed before any reported its constraints have too few columns.
         width = max([table.shape[1] for table in constraints])
         tables = [_padded(table, width) for table in constraints] if width else constraints
-        return Batch(*map(np.concatenate, [*columns, tables]))
+        joined: list[Any] = list(map(np.concatenate, [*columns, tables]))
+        return Batch(*joined)
 
 
 _COLUMNS = attrgetter(*Batch.__slots__)
