@@ -6,6 +6,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import pytest
 from hypothesis import HealthCheck, given, seed, settings
 from hypothesis import strategies as st
 
@@ -83,6 +84,7 @@ class Twins:
         self.best = min([self.best, *feasible])
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @seed(os.environ.get("MUTANDIS_TEST_SEED", "1"))
 @settings(max_examples=25, deadline=None, database=None, suppress_health_check=list(HealthCheck))
 @given(
