@@ -24,7 +24,7 @@ def least_distance(goal: Array, normals: Array, levels: Array) -> tuple[Array, A
     left out.
     """
     multipliers = np.zeros(len(levels))
-    lengths = np.linalg.norm(normals, axis=1)
+    lengths = np.hypot.reduce(normals, axis=1, initial=0.0)  # a flat model makes them too long to square
     rows = np.flatnonzero((lengths > 0) & np.isfinite(lengths) & np.isfinite(levels))
     units = normals[rows] / lengths[rows, None]
     excess = levels[rows] / lengths[rows] + units.dot(goal)
