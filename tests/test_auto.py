@@ -14,7 +14,7 @@ from mutandis.strategies.auto.line_search import next_length
 from mutandis.strategies.auto.power import Power
 from mutandis.strategies.auto.survey import read_survey, survey_moves
 from mutandis.variables import Variables
-from support import Recorded, ellipsoid, rosenbrock, rotation, shifted_sphere, sphere
+from support import Recorded, drive, ellipsoid, rosenbrock, rotation, shifted_sphere, sphere
 
 ROTATION = rotation(8)
 
@@ -125,6 +125,17 @@ def test_noise_that_shrinks_with_the_value_does_not_stop_convergence(seed):
     noise = np.random.default_rng(seed)
     result = mt.minimize(lambda x: sphere(x) * noise.lognormal(0, 0.5), np.full(4, 3.0), budget=4000, seed=seed)
     assert sphere(result.x) < 1e-8
+
+
+@pytest.mark.parametrize("name", ["auto", "cma"])
+def test_a_restart_under_noise_keeps_the_answer(name, seed, caplog):
+    caplog.set_level("INFO", "mutandis")
+    noise, opt = np.random.default_rng(seed), mt.create(name, [3, 3], noisy=True, restarts=True, seed=seed)
+    while "restart" not in caplog.text:
+        drive(opt, lambda x: sphere(x) * noise.lognormal(0, 0.1), 1)
+    drive(opt, lambda x: sphere(x) * noise.lognormal(0, 0.1), 40)
+    assert sphere(opt.result.x) < 1e-15 < sphere(opt.mean)
+    assert 0 <= opt.result.fun < 1e-15
 
 
 def test_a_linear_covariance_learns_the_scales(seed):

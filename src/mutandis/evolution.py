@@ -35,6 +35,8 @@ class Evolution:
         self.warm: Batch | None = None
         self.unchecked = 0
         self.reasons: dict[str, str] = {}
+        self.restarted = False
+        """Whether the generation that `advance` has just returned was the last of its run."""
         # Smaller matrices never make BLAS start its threads.
         self.uses_blas = strategy.n > 5 and strategy.popsize > 1
         if self.space.integers:
@@ -67,7 +69,7 @@ class Evolution:
         if sum(map(len, self.gathered)) < strategy.popsize:
             return None
         generation = self.gathered[0] if len(self.gathered) == 1 else Batch.join(*self.gathered)
-        self.gathered = []
+        self.gathered, self.restarted = [], False
         if generation.constraints.size:
             strategy.task.handler.observe(generation, Search(strategy))
         generation = strategy.rank(generation)
@@ -115,6 +117,7 @@ class Evolution:
         if reasons and "unbounded" not in reasons and strategy.restart():
             logger.info("restart after %d evaluations; %s", strategy.task.nfev, *reasons.values())
             self.convergence.reset()
+            self.restarted = True
             if space.integers:
                 space.keep_integers_alive(strategy.mean, strategy.spread, space.to_user(strategy.mean))
         elif reasons:

@@ -125,6 +125,7 @@ def restore(state: dict[str, Any], **given: Any) -> Optimizer:
         open_to_change = [key for key, entry in state["recipe"].items() if "code" in entry or key in CHANGEABLE]
         arguments = read_recipe(state["recipe"], given)
         name = arguments.pop("strategy")
+        stored = read_recipe({key: state["recipe"][key] for key in ("budget", "xtol", "ftol")}, {})
     except damage as error:
         raise ValueError(f"the stored arguments are damaged: {error!r}") from error
     for key in given.keys() - open_to_change:
@@ -135,7 +136,6 @@ def restore(state: dict[str, Any], **given: Any) -> Optimizer:
     except (*damage, TypeError) as error:
         raise ValueError(f"the stored state is damaged, or is that of other parts: {error!r}") from error
     optimizer._check_constraint_count()
-    stored = read_recipe({key: state["recipe"][key] for key in ("budget", "xtol", "ftol")}, {})
     if any(arguments[key] != value for key, value in stored.items()):
         optimizer._evolution.reasons = {}  # under the new terms, the run may not have ended
     return optimizer

@@ -285,7 +285,7 @@ class Optimizer:
 
     def _advance(self) -> None:
         if (generation := self._evolution.advance(self._best)) is not None and self._task.noisy:
-            self._estimate.follow(generation, self._strategy.mean)
+            self._estimate.follow(generation, self._strategy.mean, self._evolution.restarted)
 
     def _reached(self, target: float) -> bool:
         if self._best.value > target or self._best.violation > 0:
