@@ -37,8 +37,9 @@ class Best:
             i = int(np.lexsort((told.values, violations))[0])
             violation = float(violations[i])
         else:
-            i, violation = int(told.values.argmin()), 0.0
-        value = float(told.values[i])
+            values = told.values.tolist()
+            i, violation = values.index(min(values)), 0.0
+        value = told.values.item(i)
         if value < math.inf and (violation, value) < (self.violation, self.value):
             self.row, self.value, self.violation = told.take(np.array([i])), value, violation
 

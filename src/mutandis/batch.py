@@ -35,9 +35,7 @@ class Batch:
     def unevaluated(cls, x: Array, points: Array, traits: Array, born: int) -> "Batch":
         """A batch whose values are still to come."""
         k = len(x)
-        births = np.empty(k, np.intp)
-        births.fill(born)
-        return cls(x, points, traits, births, np.zeros(k, np.intp), np.zeros(k), np.empty((k, 0)))
+        return cls(x, points, traits, np.array([born] * k, np.intp), np.zeros(k, np.intp), np.zeros(k), np.empty((k, 0)))
 
     def __len__(self) -> int:
         return len(self.values)

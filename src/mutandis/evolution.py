@@ -66,14 +66,15 @@ class Evolution:
     def advance(self, best: Best) -> Batch | None:
         """Update the strategy if the results so far make a generation, and return that."""
         strategy = self.strategy
-        if sum(map(len, self.gathered)) < strategy.popsize:
+        if (size := sum(map(len, self.gathered))) < strategy.popsize:
             return None
         generation = self.gathered[0] if len(self.gathered) == 1 else Batch.join(*self.gathered)
         self.gathered, self.restarted = [], False
         if generation.constraints.size:
             strategy.task.handler.observe(generation, Search(strategy))
-        generation = strategy.rank(generation)
-        blind = generation.values[0] == math.inf or (
+        if size > 1:
+            generation = strategy.rank(generation)
+        blind = generation.values.item(0) == math.inf or (
             generation.constraints.size and generation.violations[0] == math.inf
         )
         if blind:
@@ -83,7 +84,7 @@ class Evolution:
         strategy.age += 1
         if not 0 <= strategy.sigma < math.inf:
             raise ValueError(f"the step size became {strategy.sigma}; a controller must return a positive number")
-        self.unchecked += len(generation)
+        self.unchecked += size
         if self.unchecked >= STRIDE or self.space.integers:
             self._review(generation, bool(blind), feasible=best.violation == 0)
         return None if blind else generation

@@ -93,8 +93,8 @@ class Optimizer:
                 return np.empty((0, self._variables.size))
             fits(f"ask({k})", 4 * k * self._variables.size, "ask for fewer points at a time")
         k = k or self.popsize
-        light = self._pending.waiting is None and self._task.constraints is None and self._is_small(k)
-        lowered = not light and self._evolution.uses_blas and threads.lower()
+        only_samples = self._pending.waiting is None and self._task.constraints is None
+        lowered = self._evolution.uses_blas and not (only_samples and self._is_small(k)) and threads.lower()
         try:
             if self._pending.waiting is not None:
                 self._advance()
@@ -119,7 +119,10 @@ class Optimizer:
         values = read_values(F, full)
         if not len(values):
             return
-        values = np.fmin(values if self._sign > 0 else -values, np.inf)  # NaN becomes +inf
+        if self._sign < 0:
+            values = -values
+        if math.isnan(sum(values.tolist())):
+            values[np.isnan(values)] = np.inf
         reported, width = None, 0
         if G is not None or self._reported != 0:
             reported, width = read_reported(G, full, values, self._reported)  # type: ignore[assignment]
@@ -264,8 +267,9 @@ class Optimizer:
             self._estimate.measurements += told.values[audits & np.isfinite(told.values)].tolist()
             if not len(told := told.take(~audits)):
                 return
-        light = not (self._strategy._fits_models or told.constraints.size) and self._is_small(self._strategy.popsize)
-        lowered = not light and self._evolution.uses_blas and threads.lower()
+        fits_models = self._strategy._fits_models or told.constraints.size
+        heavy = self._evolution.uses_blas and (fits_models or not self._is_small(self._strategy.popsize))
+        lowered = heavy and threads.lower()
         try:
             if not self._asked:
                 self._evolution.warm_start(told)

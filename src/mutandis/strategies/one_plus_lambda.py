@@ -1,5 +1,7 @@
 """The (1+λ)-ES of Rechenberg (1973)."""
 
+from bisect import bisect_right
+
 import numpy as np
 
 from mutandis.arrays import Array, Indices
@@ -76,7 +78,7 @@ class OnePlusLambda(Strategy):
             merit = self.merit(Batch.join(generation, self.parent))
             successes = int(np.count_nonzero(merit[:-1] <= merit[-1]))
         else:
-            successes = int(generation.values.searchsorted(self.parent.values[0], side="right"))
+            successes = bisect_right(generation.values.tolist(), self.parent.values.item(0))
         step = np.zeros(self.n)
         if successes:
             step = self.steps(generation)[0]
