@@ -60,15 +60,16 @@ class Evolution:
     def gather(self, told: Batch) -> None:
         """Take in results."""
         self.warm = None
-        if len(told := self.strategy.receive(told)):
+        if (told := self.strategy.receive(told)).values.size:
             self.gathered.append(told)
 
     def advance(self, best: Best) -> Batch | None:
         """Update the strategy if the results so far make a generation, and return that."""
         strategy = self.strategy
-        if (size := sum(map(len, self.gathered))) < strategy.popsize:
+        alone = len(self.gathered) == 1
+        if (size := self.gathered[0].values.size if alone else sum(map(len, self.gathered))) < strategy.popsize:
             return None
-        generation = self.gathered[0] if len(self.gathered) == 1 else Batch.join(*self.gathered)
+        generation = self.gathered[0] if alone else Batch.join(*self.gathered)
         self.gathered, self.restarted = [], False
         if generation.constraints.size:
             strategy.task.handler.observe(generation, Search(strategy))

@@ -267,9 +267,7 @@ class Optimizer:
             self._estimate.measurements += told.values[audits & np.isfinite(told.values)].tolist()
             if not len(told := told.take(~audits)):
                 return
-        fits_models = self._strategy._fits_models or told.constraints.size
-        heavy = self._evolution.uses_blas and (fits_models or not self._is_small(self._strategy.popsize))
-        lowered = heavy and threads.lower()
+        lowered = self._evolution.uses_blas and self._is_heavy(told) and threads.lower()
         try:
             if not self._asked:
                 self._evolution.warm_start(told)
@@ -286,6 +284,10 @@ class Optimizer:
     def _is_small(self, k: int) -> bool:
         """Whether BLAS multiplies `k` points by a covariance on one thread anyway."""
         return k * self._task.dimension**2 < threads.SINGLE_THREADED
+
+    def _is_heavy(self, told: Batch) -> bool:
+        """Whether taking in `told` may make BLAS start its threads."""
+        return self._strategy._fits_models or told.constraints.size > 0 or not self._is_small(self._strategy.popsize)
 
     def _advance(self) -> None:
         if (generation := self._evolution.advance(self._best)) is not None and self._task.noisy:

@@ -37,7 +37,7 @@ class Space:
 
     def to_user(self, points: Array) -> Array:
         """Where `points` are evaluated; the same array if the map is the identity."""
-        x = self._unrounded(points)
+        x = self._unrounded(points) if self._scaled or self.bounded else points
         return self.variables.nearest(x) if self.integers else x
 
     def to_search(self, x: Array, near: Array) -> Array:

@@ -34,6 +34,7 @@ class OnePlusLambda(Strategy):
                 f"one_plus_lambda cannot use {type(self.step_size).__name__}: it learns from selected steps, "
                 "and a step that is too long is never selected. Use OneFifth, or strategy 'mu_lambda'"
             )
+        self._standstill = np.broadcast_to(0.0, self.n)
         self.parent: Batch | None = None
         self.stale = False
         """Whether the parent is to be asked again."""
@@ -79,9 +80,9 @@ class OnePlusLambda(Strategy):
             successes = int(np.count_nonzero(merit[:-1] <= merit[-1]))
         else:
             successes = bisect_right(generation.values.tolist(), self.parent.values.item(0))
-        step = np.zeros(self.n)
+        step = self._standstill
         if successes:
             step = self.steps(generation)[0]
             self.start(generation)
-        self.sigma = self.step_size.update(self.sigma, Generation(self.n, successes / len(generation), step))
+        self.sigma = self.step_size.update(self.sigma, Generation(self.n, successes / generation.values.size, step))
         self.stale = bool(self.task.noisy)
