@@ -30,7 +30,8 @@ def draw(strategy: Strategy, k: int, widening: float = 1.0) -> Batch:
     task = strategy.task
     batch, proposal = None, strategy.propose(k)
     if proposal is not None:
-        batch = from_elsewhere(strategy, task.space.variables.nearest(proposal[0]))
+        x = proposal[0]
+        batch = from_elsewhere(strategy, x.astype(float) if task.space.is_plain else task.space.variables.nearest(x))
         batch.tags = proposal[1]
         k -= len(batch)
     if batch is None or k:

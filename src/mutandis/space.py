@@ -32,12 +32,14 @@ class Space:
         # An integer variable is mirrored right at its bounds, so that the end values' plateaus are no wider.
         self._fold = Fold(self.lower, self.upper, np.where(self.integer, 0.01, MARGIN * variables.sigma0))
         self._scaled = bool(self.integers or (self.scale != 1).any())
+        self.is_plain = not (self._scaled or self.bounded)
+        """Whether search coordinates are the user's own."""
         self.widest = self._fold.width / 2 / self.base_scale
         """Past this spread, the mirrors make the landscape look periodic."""
 
     def to_user(self, points: Array) -> Array:
         """Where `points` are evaluated; the same array if the map is the identity."""
-        x = self._unrounded(points) if self._scaled or self.bounded else points
+        x = points if self.is_plain else self._unrounded(points)
         return self.variables.nearest(x) if self.integers else x
 
     def to_search(self, x: Array, near: Array) -> Array:

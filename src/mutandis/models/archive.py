@@ -32,7 +32,7 @@ class Archive:
         if not (len(x) and largest(np.abs(responses)) <= LARGEST):
             usable = (np.abs(responses) <= LARGEST).all(axis=1)
             x, responses = x[usable], responses[usable]
-        if not len(self):
+        if not len(self.x):
             self.responses = responses[:0]
         self.x = np.concatenate([self.x, x])[-self.capacity :]
         self.responses = np.concatenate([self.responses, responses])[-self.capacity :]

@@ -45,7 +45,8 @@ def fit_quadratic(z: Array, responses: Array, weights: Array, full: bool = True)
     design = np.empty((1 + n + len(rows), k))
     design[0] = weights
     linear = np.multiply(zt, weights, out=design[1 : n + 1])
-    np.multiply(linear.take(rows, 0), zt.take(columns, 0), out=design[n + 1 :])
+    products = linear.take(rows, 0, out=design[n + 1 :], mode="clip")  # the default mode would copy
+    products *= zt.take(columns, 0)
 
     squares = weights * weights
     level = squares.dot(responses) / weights.dot(weights)

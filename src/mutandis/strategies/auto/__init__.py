@@ -118,12 +118,13 @@ class Auto(CMA):
         return told.take(told.tags != DISTANT) if DISTANT in tags else told
 
     def update(self, generation: Batch) -> None:
-        mean, spread, first = self.mean, self.spread, self.run.champion is None
+        mean, first = self.mean, self.run.champion is None
+        spread = self.spread if self.task.noisy else None
         super().update(generation)
         record = self.run.follow(self, generation)
         if self.guide:
             self.guide.review(self, generation, record, mean)
-        if self.task.noisy:
+        if spread is not None:
             self.gauge.react(self, generation, spread)
         elif self.task.noisy is None and first:
             self.gauge.repeat(generation, np.array([0]))

@@ -44,7 +44,7 @@ class Guide:
 
     def __init__(self, n: int, uses: Collection[str]) -> None:
         self.n, self.jumps, self.shapes = n, "jump" in uses, "shaping" in uses
-        self._average = np.full(n, 1 / n)
+        self._average, self._identity = np.full(n, 1 / n), np.eye(n)
         self.reset()
 
     def reset(self) -> None:
@@ -84,13 +84,14 @@ class Guide:
         used = known if full else min(known, int(MEMORY * unknowns) + 2)
         self.rest = max(math.ceil(used * unknowns**2 / (WORK * search.popsize)), min(self.misses // 2, LONGEST_REST))
         centre, slope, bend = search.task.space.linearise(search.mean, search.spread)
-        z = search.whiten((self.archive.x[-used:] - centre) / slope).clip(-1e30, 1e30)
+        offsets = self.archive.x[-used:] - centre
+        z = search.whiten(offsets if search.task.space.is_plain else offsets / slope).clip(-1e30, 1e30)
         weights = (1 + np.square(z).dot(self._average)) ** -DECAY
         model = fit_quadratic(z, self.archive.responses[-used:], weights, full)
         self.minimum = None
         if model is None:
             return
-        root = search.colour(np.eye(n)).T
+        root = search.colour(self._identity).T
         frame = slope[:, None] * root
         step = self._step(model, centre, frame, search)
         if step is None:

@@ -64,7 +64,8 @@ class Run:
         """Whether it is settling at a value no better than `record`."""
         if len(self.recent) < WINDOW or record == math.inf:
             return False
-        lowest, highest = min(map(min, self.recent)), max(map(max, self.recent))
+        values = [value for pair in self.recent for value in pair]
+        lowest, highest = min(values), max(values)
         return highest - lowest < GAP * (lowest - record) + 1e-13 * abs(lowest)
 
 
