@@ -9,6 +9,7 @@ from pathlib import Path
 import loky
 from tqdm import tqdm
 
+import mutandis as mt
 from mutandis_bench import records, strategies
 from mutandis_bench.cli import UsageError
 from mutandis_bench.records import Record, Run
@@ -26,6 +27,8 @@ def plan(args: Namespace, suite: str, variant: str = "", optimizers: Sequence[st
 def complete(runs: Sequence[Run], args: Namespace, peers: Collection[str]) -> list[Record]:
     """The records of `runs`. Each that is not taken over from the suite's file is written there at once."""
     strategies.check(args.optimizers, peers)
+    for module in ("cocoex", "matplotlib"):
+        mt.require(module, extra="bench")
     if strangers := set(args.redo) - set(args.optimizers):
         raise UsageError(f"--redo names {', '.join(sorted(strangers))}; add that to --optimizers")
     path = args.out / f"{runs[0].case.suite}.csv"

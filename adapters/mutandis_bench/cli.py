@@ -40,5 +40,5 @@ def main(argv: Sequence[str] | None = None) -> None:
     command.add_arguments(subparser)
     try:
         command.run(parser.parse_args(argv))
-    except UsageError as error:
+    except (UsageError, ModuleNotFoundError) as error:
         subparser.error(str(error))
