@@ -44,7 +44,7 @@ class Pending:
             equal = alike[(asked[alike] == point).all(axis=1)]
             if len(equal):
                 rows[i], free[equal[0]] = equal[0], False
-        for i in np.flatnonzero(rows < 0):
+        for i in np.flatnonzero(rows < 0).tolist():
             distances = np.where(free, np.abs((asked - x[i]) / unit).sum(axis=1), np.inf)
             j = int(distances.argmin())
             if distances[j] < KINSHIP * np.abs((asked[j] - centre) / unit).sum():
