@@ -24,13 +24,18 @@ def plan(args: Namespace, suite: str, variant: str = "", optimizers: Sequence[st
     return [Run(label, Case(suite, variant, f, n, instance)) for n, instance, f, label in grid]
 
 
+def check_redo(args: Namespace) -> None:
+    """Refuse to redo an optimiser that is not to be run."""
+    if strangers := set(args.redo) - set(args.optimizers):
+        raise UsageError(f"--redo names {', '.join(sorted(strangers))}; add that to --optimizers")
+
+
 def complete(runs: Sequence[Run], args: Namespace, peers: Collection[str]) -> list[Record]:
     """The records of `runs`. Each that is not taken over from the suite's file is written there at once."""
     strategies.check(args.optimizers, peers)
     for module in ("cocoex", "matplotlib"):
         mt.require(module, extra="bench")
-    if strangers := set(args.redo) - set(args.optimizers):
-        raise UsageError(f"--redo names {', '.join(sorted(strangers))}; add that to --optimizers")
+    check_redo(args)
     path = args.out / f"{runs[0].case.suite}.csv"
     coco = args.out.resolve() / "coco" if args.coco else None
 

@@ -49,8 +49,7 @@ def run(args: Namespace) -> None:
             _sampler(label, seed=0)
         except (TypeError, ValueError) as error:
             raise UsageError(f"{label}: {error}\nThe peers here are {', '.join(PEERS)}.") from error
-    if strangers := set(args.redo) - set(args.optimizers):
-        raise UsageError(f"--redo names {', '.join(sorted(strangers))}; add that to --optimizers")
+    campaign.check_redo(args)
     runs, path = campaign.plan(args, "bbob"), args.out / f"optuna-{args.trials}.csv"
     args.out.mkdir(parents=True, exist_ok=True)
     records.forget(path, (run for run in runs if not args.resume or run.optimizer in args.redo))

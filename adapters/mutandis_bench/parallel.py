@@ -11,7 +11,6 @@ Each strategy of mutandis runs twice: taking results as they come, and with sync
   pycma-wide  the same, starting with one point for each worker
 """
 
-import math
 import time
 from argparse import ArgumentParser, Namespace
 from concurrent.futures import Executor, ThreadPoolExecutor
@@ -23,7 +22,9 @@ from tqdm import tqdm
 
 import mutandis as mt
 from mutandis_bench import options, strategies, tables
-from mutandis_bench.scores import Estimate, estimate
+from mutandis_bench.overhead import FUNCTIONS
+from mutandis_bench.peers import RESTARTS
+from mutandis_bench.scores import Estimate, estimate, exponential
 
 PEERS = BASE, WIDE = "pycma", "pycma-wide"
 TARGET, SIGMA0 = 1e-8, 2.0
@@ -41,7 +42,7 @@ class Sleeper:
     def __call__(self, x: np.ndarray) -> float:
         began = time.perf_counter()
         time.sleep(self.shortest * self.rng.uniform(1, 10))
-        value = float(np.sum(100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2))
+        value = FUNCTIONS["rosenbrock"](x)
         self.calls.append((began, time.perf_counter(), value))
         return value
 
@@ -99,7 +100,7 @@ def _measure(label: str, synchronous: bool, n: int, instance: int, args: Namespa
 def _pycma(f: Sleeper, x0: np.ndarray, pool: Executor, seed: int, settings: dict[str, int]) -> None:
     limits = {"ftarget": TARGET, "maxfevals": BUDGET * len(x0), "seed": seed, "verbose": -9}
     mt.require("cma", extra="bench").fmin2(
-        None, x0, SIGMA0, limits | settings, restarts=9, parallel_objective=lambda X: list(pool.map(f, X))
+        None, x0, SIGMA0, limits | settings, restarts=RESTARTS, parallel_objective=lambda X: list(pool.map(f, X))
     )
 
 
@@ -108,8 +109,7 @@ def _summary(runs: list[dict[str, Any]], n: int, label: str, synchronous: bool) 
         return np.array([r[name] for r in runs if r["dimension"] == n and (r["optimizer"], r["synchronous"]) == key])
 
     def geometric(samples: np.ndarray) -> Estimate:
-        mean, error = estimate(np.log(samples).tolist())
-        return Estimate(math.exp(mean), math.exp(mean) * error)
+        return exponential(estimate(np.log(samples).tolist()))
 
     return {
         "n": n,

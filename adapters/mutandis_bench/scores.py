@@ -41,6 +41,12 @@ def estimate(samples: Sequence[float]) -> Estimate:
     return Estimate(float(np.mean(samples)), float(error))
 
 
+def exponential(logarithm: Estimate) -> Estimate:
+    """From a mean of logarithms to the geometric mean."""
+    value = math.exp(logarithm.value)
+    return Estimate(value, value * logarithm.error)  # to first order
+
+
 def share(records: Sequence[Record], budget: float) -> Estimate:
     """The share of all targets reached within `budget` evaluations a variable."""
     return _mean(records, lambda r: sum(hit <= budget * r.case.dimension for hit in r.hits) / len(TARGETS))
@@ -81,6 +87,4 @@ def _mean(records: Sequence[Record], score: Callable[[Record], float]) -> Estima
 
 
 def _geometric_mean(records: Sequence[Record], score: Callable[[Record], float]) -> Estimate:
-    logarithm = _mean(records, lambda record: math.log(score(record)))
-    value = math.exp(logarithm.value)
-    return Estimate(value, value * logarithm.error)  # to first order
+    return exponential(_mean(records, lambda record: math.log(score(record))))
