@@ -32,12 +32,12 @@ class Best:
 
     def offer(self, told: Batch) -> None:
         """Keep the best of `told`, if it is better."""
-        if not told.constraints.size and self.violation == 0 and min(told.values.tolist()) >= self.value:
-            return
         if told.constraints.size:
             violations = np.where(told.values < np.inf, told.violations, np.inf)
             i = int(np.lexsort((told.values, violations))[0])
             violation = float(violations[i])
+        elif self.violation == 0 and min(told.values.tolist()) >= self.value:
+            return
         else:
             i, violation = int(told.values.argmin()), 0.0
         value = told.values.item(i)

@@ -88,11 +88,12 @@ class Optimizer:
 
     def ask(self, k: int | None = None) -> Array:
         """`k` points to evaluate, by default `popsize`, as rows. It may be called again before `tell`."""
-        if k is not None:
-            if (k := count("k", k, least=0)) == 0:
-                return np.empty((0, self._variables.size))
+        if k is None:
+            k = self.popsize
+        elif (k := count("k", k, least=0)) == 0:
+            return np.empty((0, self._variables.size))
+        else:
             fits(f"ask({k})", 4 * k * self._variables.size, "ask for fewer points at a time")
-        k = k or self.popsize
         only_samples = self._pending.waiting is None and self._task.constraints is None
         lowered = self._evolution.uses_blas and not (only_samples and self._is_small(k)) and threads.lower()
         try:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mutandis.arrays import Array, lapack, largest
+from mutandis.arrays import Array, lapack
 from mutandis.state import keys
 
 
@@ -62,7 +62,7 @@ class FullCovariance:
     def _factorise(self) -> None:
         factor, failure = lapack().dpotrf(self.matrix, lower=True)
         self.drift = 0.0
-        if failure or not -largest(-factor.diagonal()) / factor[0, 0] > 1e-60 or factor[0, 0] < 1e-60:
+        if failure or not factor.diagonal().min() / factor[0, 0] > 1e-60 or factor[0, 0] < 1e-60:
             self.degenerate = True
             self.matrix = self.factor.dot(self.factor.T) + np.diag(1e-14 * self.stds**2)
             return

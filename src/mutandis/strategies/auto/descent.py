@@ -181,9 +181,10 @@ class Descent:
         distance = math.sqrt(self.moved.dot(self.moved))
         self.gains.append(-change)
         self.pace = max(self.pace / 2, distance)
-        if distance < 1e-11 or -change < 1e-15 * abs(self.power.apply(self.responses)[0]):
+        level = self.power.apply(self.responses)[0]
+        if distance < 1e-11 or -change < 1e-15 * abs(level):
             return self._stall()
-        plunged = 0 < self.power.apply(self.responses)[0] < -PLUNGE * change
+        plunged = 0 < level < -PLUNGE * change
         if len(self.gains) <= ROUGH_WITHIN and change > ROUGH * self.slope * length and not plunged:
             return self.end("rough")
         if len(self.gains) > STEPS + STEPS_PER_VARIABLE * self.n or distance > 1e10:
