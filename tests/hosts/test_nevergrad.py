@@ -185,9 +185,9 @@ def test_nested_instrumentation(make):
         solver=ng.p.Choice(["sgd", ng.p.Dict(beta=ng.p.Scalar(lower=0, upper=1)), "lbfgs"]),
         size=ng.p.TransitionChoice([16, 32, 64, 128]),
     )
-    best = make(parametrization, 500).minimize(loss)
+    best = make(parametrization, 1000).minimize(loss)
     assert (best.kwargs["depth"], best.kwargs["size"]) == (7, 64)
-    assert loss(*best.args, **best.kwargs) == best.loss < 0.1
+    assert loss(*best.args, **best.kwargs) == best.loss < 1e-2
 
 
 def test_choices_are_learnt_without_order_and_survive_copying(make):
