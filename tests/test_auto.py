@@ -9,11 +9,11 @@ import pytest
 import mutandis as mt
 from mutandis.models.newton import newton_step
 from mutandis.models.quadratic import fit_quadratic
+from mutandis.space.variables import Variables
 from mutandis.strategies.auto import MECHANISMS
 from mutandis.strategies.auto.line_search import next_length
 from mutandis.strategies.auto.power import Power
 from mutandis.strategies.auto.survey import read_survey, survey_moves
-from mutandis.variables import Variables
 from support import Recorded, drive, ellipsoid, rosenbrock, rotation, shifted_sphere, sphere
 
 ROTATION = rotation(8)

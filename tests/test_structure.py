@@ -12,14 +12,7 @@ from surface import PACKAGES, surface
 
 ROOT = Path(__file__).parents[1]
 # From the outside in. A module that is not named here belongs to the innermost layer.
-LAYERS = [
-    {"__init__", "public", "theory"},
-    {"loop"},
-    {"factory"},
-    {"optimizer"},
-    {"evolution", "sampler", "answer"},
-    {"strategies"},
-]
+LAYERS = [{"__init__", "theory"}, {"api"}, {"loop"}, {"core"}, {"strategies"}]
 
 
 def imports(path):

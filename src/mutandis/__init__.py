@@ -3,27 +3,69 @@
 Start with `minimize`, or with `create` for a loop of your own.
 """
 
-import importlib
-import importlib.util
-from typing import TYPE_CHECKING, Any
+from mutandis import problems as problems
+from mutandis import theory as theory
+from mutandis.api.create import create, restore
+from mutandis.api.minimize import maximize, minimize
+from mutandis.api.resume import load
+from mutandis.common.batch import Batch
+from mutandis.common.extras import require
+from mutandis.constraints.feasible_first import FeasibleFirst
+from mutandis.constraints.handler import Handler, NoFeasiblePoint, Search
+from mutandis.constraints.lagrangian import AugmentedLagrangian
+from mutandis.constraints.repair import Repair
+from mutandis.constraints.resample import Resample
+from mutandis.core.optimizer import Optimizer
+from mutandis.results.history import History
+from mutandis.results.result import Result
+from mutandis.step_size import (
+    CSA,
+    Constant,
+    GeneralizedTwoPoint,
+    Generation,
+    LogNormal,
+    Normal,
+    OneFifth,
+    StepSize,
+    TwoPoint,
+)
+from mutandis.strategies import STRATEGIES as _STRATEGIES
+from mutandis.strategies.base import Strategy
+from mutandis.strategies.task import Task
 
 __version__ = "0.1.0"
 
-if TYPE_CHECKING:
-    from mutandis.public import *  # noqa: F403
-else:
+STRATEGIES = tuple(_STRATEGIES)
+"""The names of the built-in strategies."""
 
-    def __getattr__(name: str) -> Any:
-        """Load the library on first use, which spares worker processes and programs that may never need it."""
-        if name.isidentifier() and importlib.util.find_spec(f"{__name__}.{name}"):
-            return importlib.import_module(f"{__name__}.{name}")
-        if name == "__all__" or not name.startswith("_"):
-            public = importlib.import_module(f"{__name__}.public")
-            for key in [*public.__all__, "__all__"]:
-                globals().setdefault(key, getattr(public, key))
-        if name not in globals():
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return globals()[name]
-
-    def __dir__() -> list[str]:
-        return sorted({*__getattr__("__all__"), "problems", "theory", "__version__"})
+__all__ = [
+    "CSA",
+    "STRATEGIES",
+    "AugmentedLagrangian",
+    "Batch",
+    "Constant",
+    "FeasibleFirst",
+    "GeneralizedTwoPoint",
+    "Generation",
+    "Handler",
+    "History",
+    "LogNormal",
+    "NoFeasiblePoint",
+    "Normal",
+    "OneFifth",
+    "Optimizer",
+    "Repair",
+    "Resample",
+    "Result",
+    "Search",
+    "StepSize",
+    "Strategy",
+    "Task",
+    "TwoPoint",
+    "create",
+    "load",
+    "maximize",
+    "minimize",
+    "require",
+    "restore",
+]

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import mutandis as mt
-from mutandis.recipe import FORMAT_VERSION
+from mutandis.checkpoint.recipe import FORMAT_VERSION
 from samples.write_checkpoints import bowl, wall
 from support import Recorded, drive
 

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import mutandis as mt
-from mutandis import storage
+from mutandis.checkpoint import file as storage
 from mutandis.loop import run
 from support import Recorded, drive, rosenbrock, sphere
 

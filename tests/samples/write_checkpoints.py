@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 import mutandis as mt
+from mutandis.checkpoint.recipe import FORMAT_VERSION
 from mutandis.loop import run
-from mutandis.recipe import FORMAT_VERSION
 
 
 def bowl(x):

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from mutandis.common.stored import keys
 from mutandis.constraints.handler import Handler
-from mutandis.state import keys
 
 
 @dataclass

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from mutandis import threads
-from mutandis.arrays import Array
-from mutandis.outcomes import describe, read_constraint_values
-from mutandis.variables import Variables
+from mutandis.common import threads
+from mutandis.common.arrays import Array
+from mutandis.common.outcomes import describe, read_constraint_values
+from mutandis.space.variables import Variables
 
 # The step of a forward difference, relative to the variable: the root of the machine precision.
 DIFFERENCE = 1.5e-8

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mutandis import threads
-from mutandis.arrays import Array, Indices
-from mutandis.batch import Batch
+from mutandis.common import threads
+from mutandis.common.arrays import Array, Indices
+from mutandis.common.batch import Batch
 from mutandis.constraints.projection import project
 
 if TYPE_CHECKING:

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mutandis.arrays import Array
-from mutandis.batch import Batch
-from mutandis.checks import fits
+from mutandis.common.arrays import Array
+from mutandis.common.batch import Batch
+from mutandis.common.checks import fits
+from mutandis.common.stored import keys
 from mutandis.constraints.forms import Constraints
 from mutandis.constraints.handler import Handler, Search, feasible_first
 from mutandis.models.archive import Archive
 from mutandis.models.least_distance import cone_coefficients, relaxed_least_distance
-from mutandis.state import keys
 
 # Points in the linear model, per variable: more average out curvature, fewer follow the search more closely.
 MEMORY = 4

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mutandis.arrays import Array
+from mutandis.common.arrays import Array
 from mutandis.constraints.forms import Constraints
 from mutandis.models.least_distance import box_rows, relaxed_least_distance
 

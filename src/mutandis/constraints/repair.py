@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from mutandis.arrays import Array
-from mutandis.batch import Batch
-from mutandis.checks import fits
+from mutandis.common.arrays import Array
+from mutandis.common.batch import Batch
+from mutandis.common.checks import fits
+from mutandis.common.stored import keys
 from mutandis.constraints.forms import Constraints
 from mutandis.constraints.handler import (
     Handler,
@@ -19,7 +20,6 @@ from mutandis.constraints.handler import (
     infeasible_rows,
     ranks,
 )
-from mutandis.state import keys
 
 TRIES = 100
 # Halvings of the way back to a known feasible point, for constraints that have no useful gradient.

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mutandis.batch import Batch
-from mutandis.checks import count
+from mutandis.common.batch import Batch
+from mutandis.common.checks import count
+from mutandis.common.stored import keys
 from mutandis.constraints.forms import Constraints
 from mutandis.constraints.handler import Handler, NoFeasiblePoint, Search, infeasible_rows
-from mutandis.state import keys
 
 
 @dataclass

@@ -12,8 +12,8 @@ from functools import partial
 from queue import Empty, Queue
 from typing import Any
 
-from mutandis import threads
-from mutandis.arrays import Array
+from mutandis.common import threads
+from mutandis.common.arrays import Array
 from mutandis.loop.objective import Failed, Objective, Raised
 
 logger = logging.getLogger("mutandis")

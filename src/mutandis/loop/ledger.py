@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from mutandis.arrays import Array
+from mutandis.checkpoint.file import CheckpointFile, Record
+from mutandis.checkpoint.state import revive, snapshot
+from mutandis.common.arrays import Array
+from mutandis.common.outcomes import read_reported, read_value
 from mutandis.constraints.handler import NoFeasiblePoint
-from mutandis.history import COLUMNS, Recorder, Table
-from mutandis.optimizer import Optimizer
-from mutandis.outcomes import read_reported, read_value
-from mutandis.state import revive, snapshot
-from mutandis.storage import CheckpointFile, Record
+from mutandis.core.optimizer import Optimizer
+from mutandis.results.history import COLUMNS, Recorder, Table
 
 
 class Ledger:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from mutandis.arrays import Array
+from mutandis.common.arrays import Array
 
 
 class Failed:

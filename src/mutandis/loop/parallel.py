@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager, suppress
 from time import monotonic
 from typing import Any, Protocol
 
-from mutandis.arrays import Array
+from mutandis.common.arrays import Array
 from mutandis.loop.objective import Failed, Raised
 from mutandis.loop.run import Run
 from mutandis.loop.serial import in_rounds

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from mutandis.checks import count
+from mutandis.common.checks import count
 from mutandis.loop.objective import Objective
 from mutandis.loop.parallel import on_workers
 from mutandis.loop.run import Run

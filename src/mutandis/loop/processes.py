@@ -13,7 +13,7 @@ import cloudpickle
 from loky.backend import get_context
 from loky.backend.utils import kill_process_tree
 
-from mutandis.arrays import Array
+from mutandis.common.arrays import Array
 from mutandis.loop.objective import Failed, Objective, Raised
 from mutandis.loop.worker import serve
 

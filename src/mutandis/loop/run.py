@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from mutandis.common.outcomes import describe
 from mutandis.loop.interrupt import Interrupt
 from mutandis.loop.ledger import Ledger
 from mutandis.loop.objective import Failed, Raised
 from mutandis.loop.progress import Progress
-from mutandis.outcomes import describe
-from mutandis.result import Result
+from mutandis.results.result import Result
 
 logger = logging.getLogger("mutandis")
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from mutandis.arrays import Array
+from mutandis.common.arrays import Array
+from mutandis.common.outcomes import read_values
 from mutandis.loop.objective import Failed, Objective, Raised
 from mutandis.loop.run import Run
-from mutandis.outcomes import read_values
 
 
 def in_rounds(evaluate: Callable[[Run, list[int]], None], run: Run) -> None:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mutandis.arrays import Array, largest
-from mutandis.batch import Batch
-from mutandis.state import keys
+from mutandis.common.arrays import Array, largest
+from mutandis.common.batch import Batch
+from mutandis.common.stored import keys
 
 # Larger values are usually stand-ins for a failure, and would overflow in a fit.
 LARGEST = 1e150

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mutandis.arrays import Array, lapack
-from mutandis.state import keys
+from mutandis.common.arrays import Array, lapack
+from mutandis.common.stored import keys
 
 
 class FullCovariance:

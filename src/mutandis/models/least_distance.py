@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from mutandis.arrays import Array
+from mutandis.common.arrays import Array
 
 
 def cone_coefficients(rows: Array, goal: Array) -> Array:

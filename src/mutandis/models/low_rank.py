@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from mutandis.arrays import Array
-from mutandis.state import keys
+from mutandis.common.arrays import Array
+from mutandis.common.stored import keys
 
 # Long axes that can be learnt off the coordinate axes; time and memory grow in proportion.
 RANK = 6

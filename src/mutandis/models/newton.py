@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mutandis.arrays import Array, lapack, largest
+from mutandis.common.arrays import Array, lapack, largest
 from mutandis.models.least_distance import relaxed_least_distance
 from mutandis.models.quadratic import Quadratic
 

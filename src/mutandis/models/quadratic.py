@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from mutandis.arrays import Array, Indices, lapack, largest
+from mutandis.common.arrays import Array, Indices, lapack, largest
 
 # Added to the unit diagonal of the normal equations: it settles coefficients that the points leave open,
 # at the price of a relative error of this size in the others.

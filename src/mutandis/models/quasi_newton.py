@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from mutandis.arrays import Array, lapack
-from mutandis.state import keys
+from mutandis.common.arrays import Array, lapack
+from mutandis.common.stored import keys
 
 # Where the function bends downwards, this share of the old curvature is kept (Powell's damping).
 DAMPING = 0.2

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mutandis.arrays import Array
+from mutandis.common.arrays import Array
 
 
 class Problem(ABC):

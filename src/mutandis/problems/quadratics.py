@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mutandis.arrays import Array
+from mutandis.common.arrays import Array
 from mutandis.problems.base import Problem
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from mutandis.state import keys
+from mutandis.common.stored import keys
 from mutandis.step_size.protocol import Generation
 
 

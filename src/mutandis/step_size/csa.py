@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass, field
 
-from mutandis.arrays import Array
-from mutandis.checks import number
-from mutandis.state import keys
+from mutandis.common.arrays import Array
+from mutandis.common.checks import number
+from mutandis.common.stored import keys
 from mutandis.step_size.protocol import Generation
 
 # On a slope, a large population's path is as long as √μ; uncapped, one update would overshoot by orders.

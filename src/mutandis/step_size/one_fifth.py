@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from mutandis.checks import number
-from mutandis.state import keys
+from mutandis.common.checks import number
+from mutandis.common.stored import keys
 from mutandis.step_size.protocol import Generation
 
 

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from mutandis.arrays import Array
+from mutandis.common.arrays import Array
 
 
 @dataclass(slots=True)

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mutandis.arrays import Array
-from mutandis.checks import flag, number
-from mutandis.state import keys
+from mutandis.common.arrays import Array
+from mutandis.common.checks import flag, number
+from mutandis.common.stored import keys
 from mutandis.step_size.protocol import Generation
 
 

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from mutandis.arrays import Array, Indices
-from mutandis.batch import Batch
-from mutandis.checks import count, fits
+from mutandis.common.arrays import Array, Indices
+from mutandis.common.batch import Batch
+from mutandis.common.checks import count, fits
+from mutandis.common.stored import keys
 from mutandis.constraints.handler import Search
-from mutandis.state import keys
-from mutandis.task import Task
+from mutandis.strategies.task import Task
 
 # What an evaluation that tells nothing does to the step size, for up to four of a generation.
 RETREAT, WIDEN = 0.95, 1.02

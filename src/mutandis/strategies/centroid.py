@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from mutandis.arrays import Array
-from mutandis.batch import Batch
-from mutandis.state import keys
+from mutandis.common.arrays import Array
+from mutandis.common.batch import Batch
+from mutandis.common.stored import keys
 from mutandis.step_size.constant import Constant
 from mutandis.step_size.protocol import Generation, StepSize, draw_modifiers
 from mutandis.strategies.base import Strategy
-from mutandis.task import Task
+from mutandis.strategies.task import Task
 
 # How much the step grows when most of a generation ties, so that the search can leave a plateau.
 PLATEAU_GROWTH = 1.4

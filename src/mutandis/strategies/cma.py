@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mutandis.arrays import Array, largest
-from mutandis.batch import FOREIGN, Batch
-from mutandis.checks import fits, flag
+from mutandis.common.arrays import Array, largest
+from mutandis.common.batch import FOREIGN, Batch
+from mutandis.common.checks import fits, flag
+from mutandis.common.stored import keys
 from mutandis.models.covariance import FullCovariance
 from mutandis.models.low_rank import LowRankCovariance
-from mutandis.state import keys
 from mutandis.step_size.csa import CSA, MAX_LOG_CHANGE
 from mutandis.step_size.protocol import Generation, StepSize, is_self_adaptive, own_copy
 from mutandis.strategies.centroid import Centroid
-from mutandis.task import Task
+from mutandis.strategies.task import Task
 
 Covariance = FullCovariance | LowRankCovariance
 

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mutandis.arrays import Array
-from mutandis.batch import Batch
-from mutandis.checks import choice, count, fits
-from mutandis.state import keys
+from mutandis.common.arrays import Array
+from mutandis.common.batch import Batch
+from mutandis.common.checks import choice, count, fits
+from mutandis.common.stored import keys
 from mutandis.step_size.csa import CSA
 from mutandis.step_size.protocol import StepSize, own_copy
 from mutandis.step_size.self_adaptive import LogNormal
 from mutandis.strategies.population import RECOMBINATIONS, Population
-from mutandis.task import Task
+from mutandis.strategies.task import Task
 
 # The deviation of an angle's mutation (eq. 11).
 TURN = math.radians(5)

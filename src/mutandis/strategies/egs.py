@@ -4,17 +4,17 @@ import math
 
 import numpy as np
 
-from mutandis.arrays import Array, Indices
-from mutandis.batch import FOREIGN, Batch
-from mutandis.checks import count, flag, number
-from mutandis.state import keys
+from mutandis.common.arrays import Array, Indices
+from mutandis.common.batch import FOREIGN, Batch
+from mutandis.common.checks import count, flag, number
+from mutandis.common.stored import keys
 from mutandis.step_size.constant import Constant
 from mutandis.step_size.csa import CSA
 from mutandis.step_size.protocol import Generation, StepSize, is_self_adaptive, own_copy
 from mutandis.strategies.base import Strategy, default_popsize
 from mutandis.strategies.centroid import PLATEAU_GROWTH
+from mutandis.strategies.task import Task
 from mutandis.strategies.weighted import refuse_resampling
-from mutandis.task import Task
 
 # The range of the adapted κ. Long probes see past kinks and ripples, but unless mirrored they suffer from curvature.
 SHORTEST, LONGEST = {True: 4.0, False: 0.5}, 1000.0

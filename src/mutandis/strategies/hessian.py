@@ -5,17 +5,17 @@ import math
 
 import numpy as np
 
-from mutandis.arrays import Array
-from mutandis.batch import Batch
-from mutandis.checks import count, fits
+from mutandis.common.arrays import Array
+from mutandis.common.batch import Batch
+from mutandis.common.checks import count, fits
+from mutandis.common.stored import keys
 from mutandis.models.archive import Archive
 from mutandis.models.covariance import FullCovariance
 from mutandis.models.quadratic import coefficients, fit_quadratic
-from mutandis.state import keys
 from mutandis.step_size.protocol import StepSize
 from mutandis.step_size.self_adaptive import LogNormal
 from mutandis.strategies.mu_lambda import MuLambda
-from mutandis.task import Task
+from mutandis.strategies.task import Task
 
 # The default memory, in unknowns of the fit: more points average out errors, fewer follow a changing Hessian.
 SURPLUS = 1.5

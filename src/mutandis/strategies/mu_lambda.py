@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from mutandis.arrays import Array
-from mutandis.checks import choice, count
+from mutandis.common.arrays import Array
+from mutandis.common.checks import choice, count
 from mutandis.step_size.csa import CSA
 from mutandis.step_size.one_fifth import OneFifth
 from mutandis.step_size.protocol import StepSize, own_copy
 from mutandis.step_size.self_adaptive import LogNormal
 from mutandis.strategies.base import default_popsize
 from mutandis.strategies.population import RECOMBINATIONS, Population
-from mutandis.task import Task
+from mutandis.strategies.task import Task
 
 # The default λ is at least this: with fewer offspring, selection tells too little about step sizes.
 FEWEST_OFFSPRING = 10

@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from mutandis.arrays import Array
-from mutandis.batch import FOREIGN, Batch
-from mutandis.checks import count, fits
-from mutandis.state import keys
+from mutandis.common.arrays import Array
+from mutandis.common.batch import FOREIGN, Batch
+from mutandis.common.checks import count, fits
+from mutandis.common.stored import keys
 from mutandis.step_size.constant import Constant
 from mutandis.step_size.protocol import Generation, StepSize, draw_modifiers, is_self_adaptive, own_copy
 from mutandis.step_size.self_adaptive import TwoPoint
 from mutandis.strategies.mu_lambda import MuLambda
-from mutandis.task import Task
+from mutandis.strategies.task import Task
 
 # The default factor between the outer step size and an inner one: larger adapts faster, smaller more finely.
 BETA = 2.0

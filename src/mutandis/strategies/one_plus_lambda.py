@@ -4,14 +4,14 @@ from bisect import bisect_right
 
 import numpy as np
 
-from mutandis.arrays import Array, Indices
-from mutandis.batch import FOREIGN, Batch
-from mutandis.state import keys
+from mutandis.common.arrays import Array, Indices
+from mutandis.common.batch import FOREIGN, Batch
+from mutandis.common.stored import keys
 from mutandis.step_size.csa import CSA
 from mutandis.step_size.one_fifth import OneFifth
 from mutandis.step_size.protocol import Generation, StepSize, is_self_adaptive, own_copy
 from mutandis.strategies.base import Strategy
-from mutandis.task import Task
+from mutandis.strategies.task import Task
 
 # The tag of the parent when it is evaluated again.
 AGAIN = -1

@@ -4,17 +4,17 @@ import math
 
 import numpy as np
 
-from mutandis.arrays import Array, Indices
-from mutandis.batch import FOREIGN, Batch
-from mutandis.checks import count, fits
-from mutandis.state import keys
+from mutandis.common.arrays import Array, Indices
+from mutandis.common.batch import FOREIGN, Batch
+from mutandis.common.checks import count, fits
+from mutandis.common.stored import keys
 from mutandis.step_size.constant import Constant
 from mutandis.step_size.csa import CSA
 from mutandis.step_size.one_fifth import OneFifth
 from mutandis.step_size.protocol import Generation, StepSize, draw_modifiers
 from mutandis.strategies.base import Strategy
 from mutandis.strategies.centroid import PLATEAU_GROWTH
-from mutandis.task import Task
+from mutandis.strategies.task import Task
 
 RECOMBINATIONS = ("none", "intermediate", "dominant")
 

@@ -2,15 +2,15 @@
 
 import math
 
-from mutandis.batch import FOREIGN, Batch
-from mutandis.checks import number
+from mutandis.common.batch import FOREIGN, Batch
+from mutandis.common.checks import number
 from mutandis.constraints.resample import Resample
-from mutandis.order_statistics import expected_order_statistics
+from mutandis.models.order_statistics import expected_order_statistics
 from mutandis.step_size.csa import CSA
 from mutandis.step_size.one_fifth import OneFifth
 from mutandis.step_size.protocol import StepSize, is_self_adaptive, own_copy
 from mutandis.strategies.centroid import Centroid
-from mutandis.task import Task
+from mutandis.strategies.task import Task
 
 # The theory assumes W(λ) ≪ N. Not far past this ratio the paper's form diverges; the default λ is below it from
 # N = 10 on.

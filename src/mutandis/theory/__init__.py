@@ -1,6 +1,6 @@
 """The papers' closed forms, and a way to measure the same quantities on any optimiser."""
 
-from mutandis.order_statistics import expected_order_statistics
+from mutandis.models.order_statistics import expected_order_statistics
 from mutandis.theory.constrained import constraint_distance, growth_probability, smallest_popsize
 from mutandis.theory.measurement import Measurement, measure
 from mutandis.theory.ridge import ridge_distance, ridge_gain, ridge_progress, ridge_success

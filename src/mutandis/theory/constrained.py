@@ -11,7 +11,7 @@ from scipy.integrate import cumulative_trapezoid, trapezoid
 from scipy.optimize import brentq
 from scipy.special import log_ndtr
 
-from mutandis.arrays import Array
+from mutandis.common.arrays import Array
 from mutandis.problems import ConstrainedLinear
 
 # Nodes of each of the two quadrature grids; this many give P₊ to four digits.

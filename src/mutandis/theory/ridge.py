@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.special import ndtr
 
-from mutandis.arrays import Array
+from mutandis.common.arrays import Array
 from mutandis.problems import Ridge
 from mutandis.theory.scheme import Scheme
 

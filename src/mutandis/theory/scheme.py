@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mutandis.order_statistics import expected_order_statistics
+from mutandis.models.order_statistics import expected_order_statistics
 
 # Offspring simulated for c(μ,λ), which has no closed form: this many give three digits in 0.1 s.
 SIMULATED_OFFSPRING = 4_000_000

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import minimize_scalar
 from scipy.special import ndtr
 
-from mutandis.arrays import Array
+from mutandis.common.arrays import Array
 from mutandis.theory.scheme import Scheme
 
 

@@ -5,19 +5,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mutandis.arrays import Array, Indices
-from mutandis.batch import Batch
-from mutandis.checks import choice
+from mutandis.common.arrays import Array, Indices
+from mutandis.common.batch import Batch
+from mutandis.common.checks import choice
+from mutandis.common.stored import keys
 from mutandis.models.covariance import FullCovariance
 from mutandis.models.low_rank import LowRankCovariance
-from mutandis.state import keys
 from mutandis.step_size.protocol import StepSize
 from mutandis.strategies.auto.descent import Descent
 from mutandis.strategies.auto.guide import NEWTON, Guide
 from mutandis.strategies.auto.noise import DISTANT, NoiseGauge
 from mutandis.strategies.auto.restarts import Run, Schedule, feasible_value
 from mutandis.strategies.cma import CMA, Covariance
-from mutandis.task import Task
+from mutandis.strategies.task import Task
 
 MECHANISMS = (
     *("descent", "scaling", "ruggedness", "power", "descent_restarts"),

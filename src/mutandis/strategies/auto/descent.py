@@ -5,18 +5,18 @@ from collections.abc import Collection
 
 import numpy as np
 
-from mutandis.arrays import Array, Indices, lapack
-from mutandis.batch import Batch
+from mutandis.common.arrays import Array, Indices, lapack
+from mutandis.common.batch import Batch
+from mutandis.common.stored import keys
 from mutandis.constraints.forms import DIFFERENCE
 from mutandis.constraints.projection import project
 from mutandis.models.least_distance import box_rows, relaxed_least_distance
 from mutandis.models.quasi_newton import InverseHessian
-from mutandis.state import keys
 from mutandis.strategies.auto.line_search import next_length
 from mutandis.strategies.auto.power import Power
 from mutandis.strategies.auto.rounds import Round
 from mutandis.strategies.auto.survey import read_survey, survey_moves
-from mutandis.task import Task
+from mutandis.strategies.task import Task
 
 # Lengths are in first step sizes, `sigma0`. A first trial is at most this many typical samples long.
 LONGEST = 3.0

@@ -5,14 +5,14 @@ from collections.abc import Collection
 
 import numpy as np
 
-from mutandis.arrays import Array, Indices
-from mutandis.batch import Batch
+from mutandis.common.arrays import Array, Indices
+from mutandis.common.batch import Batch
+from mutandis.common.stored import keys
 from mutandis.constraints.handler import Search
 from mutandis.models.archive import Archive
 from mutandis.models.least_distance import box_rows
 from mutandis.models.newton import Step, constrained_step, newton_step, principal_curvatures
 from mutandis.models.quadratic import Quadratic, coefficients, fit_quadratic
-from mutandis.state import keys
 from mutandis.strategies.cma import CMA
 
 NEWTON = 1

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from mutandis.arrays import Array, Indices
-from mutandis.batch import Batch
-from mutandis.state import keys
+from mutandis.common.arrays import Array, Indices
+from mutandis.common.batch import Batch
+from mutandis.common.stored import keys
 from mutandis.strategies.cma import CMA
 
 REPEAT, DISTANT = -1, -2

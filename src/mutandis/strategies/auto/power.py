@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from mutandis.arrays import Array
-from mutandis.state import keys
+from mutandis.common.arrays import Array
+from mutandis.common.stored import keys
 
 # The factors on the exponent that a step can ask for.
 FACTORS = np.geomspace(1 / 16, 16, 129)

@@ -2,11 +2,11 @@
 
 import math
 
-from mutandis.arrays import Array
-from mutandis.batch import Batch
-from mutandis.state import keys
+from mutandis.common.arrays import Array
+from mutandis.common.batch import Batch
+from mutandis.common.stored import keys
 from mutandis.strategies.base import Strategy
-from mutandis.task import Task
+from mutandis.strategies.task import Task
 
 # The share of all evaluations that further descents may take: while behind the populations, and while level.
 DESCENT_SHARE = (0.1, 0.5)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mutandis.arrays import Array, Indices
-from mutandis.batch import Batch
-from mutandis.state import keys
+from mutandis.common.arrays import Array, Indices
+from mutandis.common.batch import Batch
+from mutandis.common.stored import keys
 
 # Lower tags belong to the other parts of the strategy.
 FIRST_TAG = 2

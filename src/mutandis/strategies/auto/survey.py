@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mutandis.arrays import Array
+from mutandis.common.arrays import Array
 from mutandis.constraints.forms import inward_steps
-from mutandis.variables import Variables
+from mutandis.space.variables import Variables
 
 # Each variable's curvature is measured over this share of its first step size.
 NEAR = 0.1

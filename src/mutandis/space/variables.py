@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mutandis.arrays import Array, Mask
+from mutandis.common.arrays import Array, Mask
 
 MAX_VARIABLES = 10**7
 # Starts and step sizes past this would overflow when squared; bounds past it count as open.

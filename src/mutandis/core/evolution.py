@@ -5,12 +5,12 @@ import math
 
 import numpy as np
 
-from mutandis.answer import Best
-from mutandis.arrays import largest
-from mutandis.batch import Batch
+from mutandis.common.arrays import largest
+from mutandis.common.batch import Batch
+from mutandis.common.stored import keys
 from mutandis.constraints.handler import Search
-from mutandis.state import keys
-from mutandis.stopping import Convergence
+from mutandis.core.answer import Best
+from mutandis.core.stopping import Convergence
 from mutandis.strategies.base import Strategy
 
 logger = logging.getLogger("mutandis")

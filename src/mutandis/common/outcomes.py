@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mutandis.arrays import Array
+from mutandis.common.arrays import Array
 
 
 def describe(point: Array) -> str:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from mutandis.arrays import Array
-from mutandis.history import History, Table
-from mutandis.outcomes import describe
+from mutandis.common.arrays import Array
+from mutandis.common.outcomes import describe
+from mutandis.results.history import History, Table
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -38,7 +38,7 @@ class Result:
         """Draw value, step size and variables against evaluations, and return the Matplotlib figure."""
         if self.history is None:
             raise ValueError("this result has no history to plot; pass history=True to minimize")
-        from mutandis.plot import plot
+        from mutandis.results.plot import plot
 
         return plot(self.history)
 

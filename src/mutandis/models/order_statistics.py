@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from mutandis.arrays import Array
+from mutandis.common.arrays import Array
 
 # The trapezoidal rule converges geometrically on these smooth densities; this many nodes give 1e-13.
 NODES = 257

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mutandis.arrays import Array
+from mutandis.common.arrays import Array
+from mutandis.common.stored import keys
 from mutandis.constraints.forms import Constraints
 from mutandis.constraints.handler import Handler
-from mutandis.space import Space
-from mutandis.state import keys
+from mutandis.space.coordinates import Space
 
 
 @dataclass

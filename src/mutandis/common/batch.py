@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mutandis.arrays import Array, Indices, Mask
+from mutandis.common.arrays import Array, Indices, Mask
 
 FOREIGN = -1
 """`Batch.born` of a point that was not drawn from the search distribution."""

@@ -10,8 +10,8 @@ from io import FileIO
 from pathlib import Path
 from typing import Any, BinaryIO, TypeAlias
 
-from mutandis.locks import hold, in_use, release
-from mutandis.recipe import FORMAT_VERSION
+from mutandis.checkpoint.locks import hold, in_use, release
+from mutandis.checkpoint.recipe import FORMAT_VERSION
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Record: TypeAlias = dict[str, Any]

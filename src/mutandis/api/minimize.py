@@ -7,16 +7,16 @@ from contextlib import ExitStack, closing
 from numbers import Integral
 from typing import Any, Literal
 
-from mutandis import factory
-from mutandis.checks import choice, flag, number, unknown
+from mutandis.api import create as factory
+from mutandis.api.resume import resume
+from mutandis.checkpoint.file import CheckpointFile, PathLike
+from mutandis.common.checks import choice, flag, number, unknown
+from mutandis.core.optimizer import Optimizer
 from mutandis.loop.ledger import Ledger
 from mutandis.loop.objective import Objective
 from mutandis.loop.plan import plan
-from mutandis.loop.resume import resume
 from mutandis.loop.run import Run
-from mutandis.optimizer import Optimizer
-from mutandis.result import Result
-from mutandis.storage import CheckpointFile, PathLike
+from mutandis.results.result import Result
 from mutandis.strategies.base import Strategy
 
 logger = logging.getLogger("mutandis")

@@ -4,11 +4,11 @@ import dataclasses
 from typing import Any
 
 from mutandis import step_size
+from mutandis.checkpoint.state import revive, snapshot
 from mutandis.constraints.feasible_first import FeasibleFirst
 from mutandis.constraints.lagrangian import AugmentedLagrangian
 from mutandis.constraints.repair import Repair
 from mutandis.constraints.resample import Resample
-from mutandis.state import revive, snapshot
 
 FORMAT_VERSION = 1
 

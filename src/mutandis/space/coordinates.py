@@ -4,10 +4,10 @@ from statistics import NormalDist
 
 import numpy as np
 
-from mutandis.arrays import Array
-from mutandis.fold import Fold
-from mutandis.state import keys
-from mutandis.variables import Variables
+from mutandis.common.arrays import Array
+from mutandis.common.stored import keys
+from mutandis.space.fold import Fold
+from mutandis.space.variables import Variables
 
 # The curved zone at a bound, in initial step sizes: wider is smoother, narrower leaves more of the box undistorted.
 MARGIN = 0.2

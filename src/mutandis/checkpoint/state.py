@@ -12,15 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from mutandis.batch import Batch
+from mutandis.common.batch import Batch
+from mutandis.common.stored import keys
 
 _DTYPES = {"f": "<f8", "i": "<i8", "u": "<i8", "b": "|b1"}
 _BATCH = {key: key for key in ("x", "points", "traits", "born", "tags", "values", "constraints")}
-
-
-def keys(*same: str, **renamed: str) -> dict[str, str]:
-    """A `stored` declaration: keys that equal their attribute's name, then those that do not."""
-    return {name: name for name in same} | renamed
 
 
 def snapshot(value: Any) -> Any:

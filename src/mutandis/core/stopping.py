@@ -4,10 +4,10 @@ from statistics import median
 
 import numpy as np
 
-from mutandis.arrays import Array, largest
-from mutandis.batch import Batch
-from mutandis.space import Space
-from mutandis.state import keys
+from mutandis.common.arrays import Array, largest
+from mutandis.common.batch import Batch
+from mutandis.common.stored import keys
+from mutandis.space.coordinates import Space
 
 # A spread this many times the first one, with values still falling, means that there is no minimum.
 RUNAWAY = 1e20

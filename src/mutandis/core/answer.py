@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from mutandis.arrays import Array
-from mutandis.batch import Batch
+from mutandis.common.arrays import Array
+from mutandis.common.batch import Batch
+from mutandis.common.stored import keys
 from mutandis.constraints.handler import Search
 from mutandis.models.archive import Archive
-from mutandis.state import keys
 from mutandis.strategies.base import Strategy
 
 # The mean is averaged over about this share of the run: more cancels noise, less follows progress.

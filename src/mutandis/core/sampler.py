@@ -5,12 +5,12 @@ import math
 
 import numpy as np
 
-from mutandis.arrays import Array
-from mutandis.batch import FOREIGN, Batch
+from mutandis.common.arrays import Array
+from mutandis.common.batch import FOREIGN, Batch
+from mutandis.common.stored import keys
 from mutandis.constraints.handler import Search
-from mutandis.state import keys
+from mutandis.space.variables import Variables
 from mutandis.strategies.base import Strategy
-from mutandis.variables import Variables
 
 # Evaluated points that are remembered, so that they are not asked again.
 MEMORY = 50_000

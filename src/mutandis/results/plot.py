@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from mutandis.extras import require
-from mutandis.history import History
+from mutandis.common.extras import require
+from mutandis.results.history import History
 
 # More dots or variables than these are slow to draw and hide each other, so an even selection stands in.
 MAX_DOTS, MAX_VARIABLES = 5000, 30

@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from mutandis.checks import choice, count, flag, number, unknown
+from mutandis.checkpoint.recipe import FORMAT_VERSION, read_recipe
+from mutandis.checkpoint.state import revive
+from mutandis.common.checks import choice, count, flag, number, unknown
 from mutandis.constraints.feasible_first import FeasibleFirst
 from mutandis.constraints.forms import Constraints
 from mutandis.constraints.handler import Handler
 from mutandis.constraints.lagrangian import AugmentedLagrangian
-from mutandis.evolution import Evolution
-from mutandis.optimizer import Optimizer
-from mutandis.recipe import FORMAT_VERSION, read_recipe
-from mutandis.space import Space
-from mutandis.state import revive
-from mutandis.stopping import Convergence
+from mutandis.core.evolution import Evolution
+from mutandis.core.optimizer import Optimizer
+from mutandis.core.stopping import Convergence
+from mutandis.space.coordinates import Space
+from mutandis.space.variables import Variables
 from mutandis.strategies import STRATEGIES
 from mutandis.strategies.base import Strategy
-from mutandis.task import Task
-from mutandis.variables import Variables
+from mutandis.strategies.task import Task
 
 # Up to this many variables the default handler can afford its linear model.
 MODELLED_CONSTRAINTS = 500

@@ -7,20 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from mutandis import threads
-from mutandis.answer import Best, Estimate
-from mutandis.arrays import Array
-from mutandis.batch import FOREIGN, Batch
-from mutandis.checks import count, fits
+from mutandis.checkpoint.recipe import FORMAT_VERSION, write_recipe
+from mutandis.checkpoint.state import snapshot
+from mutandis.common import threads
+from mutandis.common.arrays import Array
+from mutandis.common.batch import FOREIGN, Batch
+from mutandis.common.checks import count, fits
+from mutandis.common.outcomes import describe, read_points, read_reported, read_values
+from mutandis.common.stored import keys
 from mutandis.constraints.handler import NoFeasiblePoint
-from mutandis.evolution import Evolution
-from mutandis.outcomes import describe, read_points, read_reported, read_values
-from mutandis.pending import Pending
-from mutandis.recipe import FORMAT_VERSION, write_recipe
-from mutandis.result import Result
-from mutandis.sampler import Repeats, draw, from_elsewhere
-from mutandis.state import keys, snapshot
-from mutandis.variables import HUGE
+from mutandis.core.answer import Best, Estimate
+from mutandis.core.evolution import Evolution
+from mutandis.core.pending import Pending
+from mutandis.core.sampler import Repeats, draw, from_elsewhere
+from mutandis.results.result import Result
+from mutandis.space.variables import HUGE
 
 logger = logging.getLogger("mutandis")
 
@@ -195,7 +196,7 @@ class Optimizer:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint, atomically; `mt.load` opens it."""
-        from mutandis.storage import write_checkpoint
+        from mutandis.checkpoint.file import write_checkpoint
 
         write_checkpoint(path, self.state())
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mutandis.arrays import Array
+from mutandis.common.arrays import Array
 
 
 class Fold:

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mutandis.arrays import Array
+from mutandis.common.arrays import Array
 
 # The first columns of the table; the variables follow, then the constraints that the objective returned.
 COLUMNS = ("nfev", "fun", "feasible", "sigma")

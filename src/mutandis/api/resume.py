@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from mutandis.factory import CHANGEABLE, restore
+from mutandis.api.create import CHANGEABLE, restore
+from mutandis.checkpoint.file import CheckpointFile, PathLike, Record, read_checkpoint
+from mutandis.checkpoint.recipe import write_recipe
+from mutandis.checkpoint.state import revive
+from mutandis.common.outcomes import describe
+from mutandis.core.optimizer import Optimizer
 from mutandis.loop.ledger import Ledger
-from mutandis.optimizer import Optimizer
-from mutandis.outcomes import describe
-from mutandis.recipe import write_recipe
-from mutandis.state import revive
-from mutandis.storage import CheckpointFile, PathLike, Record, read_checkpoint
 
 # What data of the wrong form leads to, though its checksum is right.
 DAMAGE = (AttributeError, LookupError, TypeError, ValueError)

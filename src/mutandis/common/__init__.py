@@ -1,0 +1,1 @@
+"""What every layer stands on: arrays, the table of points, and checks of input."""

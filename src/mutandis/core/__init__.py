@@ -1,0 +1,1 @@
+"""Ask and tell: the bookkeeping that every strategy shares."""

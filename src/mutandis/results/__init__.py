@@ -1,0 +1,1 @@
+"""What a run found: the result, the history and their plots."""

@@ -1,0 +1,1 @@
+"""The variables, their bounds, and the map to search coordinates."""
