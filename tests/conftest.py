@@ -1,4 +1,8 @@
 import os
+import signal
+import subprocess
+import sys
+import textwrap
 
 import pytest
 
@@ -14,3 +18,33 @@ def strategy(request):
 def seed():
     """Set MUTANDIS_TEST_SEED to see that the tests hold for other seeds."""
     return int(os.environ.get("MUTANDIS_TEST_SEED", "1"))
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "run.ckpt"
+
+
+@pytest.fixture
+def ctrl_c():
+    """Presses Ctrl-C. A test run started in the background would otherwise ignore it."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield lambda: signal.raise_signal(signal.SIGINT)
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Starts a program in `tmp_path`, and kills it if it outlives the test."""
+    started = []
+
+    def start(code, *arguments):
+        command = [sys.executable, "-c", textwrap.dedent(code), *map(str, arguments)]
+        started.append(subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True))
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+        process.wait()
+        process.stdout.close()
