@@ -7,7 +7,9 @@ from mutandis import problems as problems
 from mutandis import theory as theory
 from mutandis.api.create import create, restore
 from mutandis.api.minimize import maximize, minimize
+from mutandis.api.optimizer import Optimizer
 from mutandis.api.resume import load
+from mutandis.checkpoint.migrations.pickles import provide_old_names as _provide_old_names
 from mutandis.common.batch import Batch
 from mutandis.common.extras import require
 from mutandis.constraints.feasible_first import FeasibleFirst
@@ -15,8 +17,8 @@ from mutandis.constraints.handler import Handler, NoFeasiblePoint, Search
 from mutandis.constraints.lagrangian import AugmentedLagrangian
 from mutandis.constraints.repair import Repair
 from mutandis.constraints.resample import Resample
-from mutandis.core.optimizer import Optimizer
 from mutandis.results.history import History
+from mutandis.results.history import Table as _Table
 from mutandis.results.result import Result
 from mutandis.step_size import (
     CSA,
@@ -34,6 +36,8 @@ from mutandis.strategies.base import Strategy
 from mutandis.strategies.task import Task
 
 __version__ = "0.1.0"
+
+_provide_old_names(Batch, History, Optimizer, Result, _Table)
 
 STRATEGIES = tuple(_STRATEGIES)
 """The names of the built-in strategies."""

@@ -102,7 +102,7 @@ def places(node):
 
 def written(records):
     """A file by the documented format alone."""
-    data, checksum = b"mutandis checkpoint 1\n", 0
+    data, checksum = b"mutandis checkpoint 2\n", 0
     for record in records:
         text = json.dumps(record).encode()
         checksum = zlib.crc32(text, checksum)

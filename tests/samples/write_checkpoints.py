@@ -1,4 +1,7 @@
-"""Writes the samples of the current checkpoint format. Those of a format that has been released must never change."""
+"""Writes the samples of the present checkpoint format, unless it has been released.
+
+Run it from `tests`, as `python -m samples.write_checkpoints`.
+"""
 
 import json
 from pathlib import Path
@@ -6,16 +9,9 @@ from pathlib import Path
 import numpy as np
 
 import mutandis as mt
-from mutandis.checkpoint.recipe import FORMAT_VERSION
+from mutandis.checkpoint.migrations import FORMAT_VERSION
 from mutandis.loop import run
-
-
-def bowl(x):
-    return float(np.sum([1, 2, 3] * np.square(x - 1)))
-
-
-def wall(x):
-    return x[0] - 1.5
+from samples.problems import CASES, RELEASED, bowl, code_of, search_of, wall
 
 
 def saved(path, name, **options):
@@ -46,18 +42,20 @@ def killed(path):
     return {"nfev": 19, "fun": history.best[18], "x": history.x[history["fun"] == history.best[18]][0].tolist()}
 
 
+def write_table(path, table):
+    lines = [f"{json.dumps(key)}: {json.dumps(facts)}" for key, facts in table.items()]
+    path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
 if __name__ == "__main__":
+    if FORMAT_VERSION in RELEASED:
+        raise SystemExit(f"format {FORMAT_VERSION} has been released, so its samples are frozen")
     folder = Path(__file__).with_name(f"checkpoints-{FORMAT_VERSION}")
     folder.mkdir(exist_ok=True)
     for old in folder.iterdir():
         old.unlink()
-    cases = {name: (name, {}) for name in mt.STRATEGIES} | {
-        "auto-constrained": ("auto", {"constraints": wall, "bounds": (-3, 3)}),
-        "auto-whole": ("auto", {"integrality": True, "bounds": (-9, 9)}),
-        "auto-noisy": ("auto", {"noisy": True}),
-        "parts": ("mu_lambda", {"step_size": mt.TwoPoint(), "constraints": wall, "handler": mt.Resample()}),
-    }
-    expected = {key: saved(folder / f"{key}.ckpt", name, **options) for key, (name, options) in cases.items()}
+    expected = {key: saved(folder / f"{key}.ckpt", name, **options) for key, (name, options) in CASES.items()}
     expected["minimize"] = killed(folder / "minimize.ckpt")
-    lines = [f"{json.dumps(key)}: {json.dumps(facts)}" for key, facts in expected.items()]
-    (folder / "expected.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    write_table(folder / "expected.json", expected)
+    searches = {path.stem: search_of(mt.load(path, **code_of(path.stem))) for path in sorted(folder.glob("*.ckpt"))}
+    write_table(folder / "searches.json", searches)

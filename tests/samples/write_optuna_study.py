@@ -24,7 +24,8 @@ STUDIES = {"smooth": (smooth, 8), "mixed": (mixed, 36)}
 
 if __name__ == "__main__":
     path = Path(__file__).with_name(f"optuna-study-{VERSION}.jsonl")
-    path.unlink(missing_ok=True)
+    if path.exists():
+        raise SystemExit(f"{path.name} exists, and the samples of a released format are frozen")
     storage = JournalStorage(JournalFileBackend(str(path)))
     optuna.logging.set_verbosity("WARNING")
     for name, (objective, trials) in STUDIES.items():

@@ -7,11 +7,11 @@ from contextlib import ExitStack, closing
 from numbers import Integral
 from typing import Any, Literal
 
-from mutandis.api import create as factory
+from mutandis.api.assemble import assemble, options_of
 from mutandis.api.resume import resume
 from mutandis.checkpoint.file import CheckpointFile, PathLike
-from mutandis.common.checks import choice, flag, number, unknown
-from mutandis.core.optimizer import Optimizer
+from mutandis.common.checks import UnknownOption, choice, flag, number
+from mutandis.constraints.handler import Handler
 from mutandis.loop.ledger import Ledger
 from mutandis.loop.objective import Objective
 from mutandis.loop.plan import plan
@@ -28,6 +28,18 @@ def minimize(
     sigma0: Any = None,
     *,
     strategy: str | type[Strategy] = "auto",
+    bounds: Any = None,
+    integrality: Any = None,
+    constraints: Any = None,
+    noisy: bool | None = None,
+    maximize: bool = False,
+    seed: Any = None,
+    budget: int | None = None,
+    target: float | None = None,
+    xtol: float = 1e-11,
+    ftol: float = 1e-15,
+    equality_tolerance: float = 1e-8,
+    handler: Handler | None = None,
     args: Any = (),
     vectorized: bool = False,
     workers: int | None = None,
@@ -52,6 +64,21 @@ def minimize(
         x0: The start, which is evaluated first; None for the middle of finite bounds.
         sigma0: The first step size, one for all variables or one each.
         strategy: A strategy's name, or a subclass of `Strategy`.
+        bounds: One (low, high) pair for each variable, with None for an open end; one pair for all; or an object
+            with `lb` and `ub`.
+        integrality: True for each variable that must be a whole number.
+        constraints: A function whose values are at most 0 where `x` is feasible, SciPy's `LinearConstraint` or
+            `NonlinearConstraint`, or a list of these. They must be cheap, and defined within the bounds.
+        noisy: Whether a point's value varies between evaluations. With None, "auto" finds out and the other
+            strategies assume that it does not.
+        maximize: Whether higher values are better.
+        seed: A whole number or a NumPy generator; one seed gives one run.
+        budget: The evaluations to spend.
+        target: A value that is good enough.
+        xtol: Converged once the steps are below this share of the first ones.
+        ftol: Converged once the best values of recent generations agree to this share of their size.
+        equality_tolerance: How far an equality constraint may be missed.
+        handler: What becomes of infeasible points.
         args: Further arguments of `f`.
         vectorized: Whether `f` takes many points as rows, and returns one value (and one row of `g`) for each.
         workers: The processes to evaluate in, -1 for one a core. With `executor`, the points it gets at a time.
@@ -67,8 +94,20 @@ def minimize(
             StopIteration.
         progress: Whether to show a progress bar.
         history: Whether to keep every evaluation, for `Result.history` and `Result.plot`.
-        options: Those of `create`, such as `bounds`, `constraints`, `budget`, `target` and `seed`, and the
-            strategy's own.
+        options: The strategy's own, such as `popsize` and `step_size`.
+
+    Returns:
+        A `Result`, with the best point `x`, its value `fun`, and the `reasons` why the run ended.
+
+    Raises:
+        ValueError: If an argument has a wrong value, or `checkpoint` is damaged or holds another run.
+        TypeError: If an option is unknown, or `f` returns something other than a number.
+        RuntimeError: If another run is writing `checkpoint`.
+
+    Example:
+        >>> result = mt.minimize(lambda x: (x[0] - 3) ** 2 + x[1], [0, 1], bounds=(0, 5), budget=300, seed=1)
+        >>> result.x.round(3)
+        array([3., 0.])
     """
     if not callable(f):
         raise TypeError(f"f must be the function to optimise, got {f!r:.200}")
@@ -84,8 +123,28 @@ def minimize(
         _seconds("max_eval_time", max_eval_time),
     )
     max_time, progress, history = _seconds("max_time", max_time), flag("progress", progress), flag("history", history)
-    seed = options.get("seed")
-    ledger = Ledger(_create(strategy, x0, sigma0, options), int(seed) if isinstance(seed, Integral) else None)
+    try:
+        engine = assemble(
+            strategy=strategy,
+            x0=x0,
+            sigma0=sigma0,
+            bounds=bounds,
+            integrality=integrality,
+            constraints=constraints,
+            noisy=noisy,
+            maximize=maximize,
+            seed=seed,
+            budget=budget,
+            target=target,
+            xtol=xtol,
+            ftol=ftol,
+            equality_tolerance=equality_tolerance,
+            handler=handler,
+            **options,
+        )
+    except UnknownOption as error:
+        raise UnknownOption.among(error.option, {*error.valid, *options_of(minimize)}) from None
+    ledger = Ledger(engine, int(seed) if isinstance(seed, Integral) else None)
     with ExitStack() as stack:
         if checkpoint is not None:
             file = stack.enter_context(closing(CheckpointFile(checkpoint)))
@@ -94,30 +153,58 @@ def minimize(
                 logger.info("resuming %s after %d evaluations", file.path, ledger.finished)
             ledger.file = file
         if not ledger.next_ticket and not ledger.finished:
-            ledger.enter(ledger.optimizer._first_point())
+            ledger.enter(ledger.engine.first_point())
         if history:
-            if ledger.recorder is None and ledger.optimizer.nfev:
-                logger.warning("the checkpoint has no history of its first %d evaluations", ledger.optimizer.nfev)
+            if ledger.recorder is None and ledger.engine.nfev:
+                logger.warning("the checkpoint has no history of its first %d evaluations", ledger.engine.nfev)
             ledger.keep_history()
         return Run(ledger, max_time, callback, progress).carry_out(loop)
 
 
-def maximize(f: Callable[..., Any], x0: Any, sigma0: Any = None, **options: Any) -> Result:
-    """Find the `x` with the highest `f(x, *args)`. The arguments are those of `minimize`."""
-    return minimize(f, x0, sigma0, maximize=True, **options)
+def maximize(
+    f: Callable[..., Any],
+    x0: Any,
+    sigma0: Any = None,
+    *,
+    strategy: str | type[Strategy] = "auto",
+    bounds: Any = None,
+    integrality: Any = None,
+    constraints: Any = None,
+    noisy: bool | None = None,
+    seed: Any = None,
+    budget: int | None = None,
+    target: float | None = None,
+    xtol: float = 1e-11,
+    ftol: float = 1e-15,
+    equality_tolerance: float = 1e-8,
+    handler: Handler | None = None,
+    args: Any = (),
+    vectorized: bool = False,
+    workers: int | None = None,
+    executor: Any = None,
+    synchronous: bool = False,
+    on_error: Literal["raise", "skip"] = "raise",
+    max_time: float | None = None,
+    max_eval_time: float | None = None,
+    checkpoint: PathLike | None = None,
+    callback: Callable[[Result], Any] | None = None,
+    progress: bool = False,
+    history: bool = False,
+    **options: Any,
+) -> Result:
+    """Find the `x` with the highest `f(x, *args)`.
+
+    The arguments, the result and the errors are those of `minimize`. Values and `target` keep their sign, and
+    constraints are still feasible where at most 0.
+
+    Example:
+        >>> round(mt.maximize(lambda x: 7 - x @ x, [1, 2], budget=300, seed=1).fun, 6)
+        7.0
+    """
+    arguments = dict(locals())
+    del arguments["options"]
+    return minimize(**arguments, maximize=True, **options)
 
 
 def _seconds(name: str, value: Any) -> float:
     return math.inf if value is None or value == math.inf else number(name, value, above=0)
-
-
-def _create(strategy: Any, x0: Any, sigma0: Any, options: dict[str, Any]) -> Optimizer:
-    """`create`, with the options of `minimize` among the suggestions for a misspelt one."""
-    try:
-        return factory.create(strategy, x0, sigma0, **options)
-    except TypeError:
-        kind = factory._named(strategy) if isinstance(strategy, str) else strategy
-        valid = [name for owner in (minimize, factory.create, kind) for name in factory._options_of(owner)]
-        for option in sorted(options.keys() - valid - factory._all_options()):
-            raise TypeError(unknown("option", option, valid)) from None
-        raise

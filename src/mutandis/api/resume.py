@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from mutandis.api.create import CHANGEABLE, restore
+from mutandis.api.assemble import CHANGEABLE, reassemble, upgraded
+from mutandis.api.optimizer import Optimizer
 from mutandis.checkpoint.file import CheckpointFile, PathLike, Record, read_checkpoint
 from mutandis.checkpoint.recipe import write_recipe
 from mutandis.checkpoint.state import revive
 from mutandis.common.outcomes import describe
-from mutandis.core.optimizer import Optimizer
 from mutandis.loop.ledger import Ledger
 
 # What data of the wrong form leads to, though its checksum is right.
@@ -21,21 +21,35 @@ DAMAGE = (AttributeError, LookupError, TypeError, ValueError)
 def load(path: PathLike, **given: Any) -> Optimizer:
     """The optimiser that `Optimizer.save` or `minimize(checkpoint=...)` stored, with every finished evaluation.
 
-    Loading runs no code from the file, and none is stored: pass `constraints`, and any `strategy`, `step_size`
-    or `handler` of your own, again. A new `budget`, `target`, `xtol` or `ftol` replaces the stored one.
+    Args:
+        path: The checkpoint, of this release or an earlier one. A run may be writing it meanwhile.
+        given: Loading runs no code from the file, and none is stored: pass `constraints`, and any `strategy`,
+            `step_size` or `handler` of your own, again. A new `budget`, `target`, `xtol` or `ftol` replaces the
+            stored one.
+
+    Returns:
+        An `Optimizer` that goes on exactly as the stored one would have.
+
+    Raises:
+        ValueError: If the file is damaged, is no checkpoint, or comes from a later release.
+        TypeError: If code is missing from `given`, or something else is in it.
+
+    Example:
+        >>> mt.create("cma", [1, 2], budget=100).save("run.ckpt")
+        >>> opt = mt.load("run.ckpt", budget=500)
     """
     ledger = _rebuild(read_checkpoint(path), given, path)
     if ledger.values:
         ledger.tell()
-    return ledger.optimizer
+    return Optimizer(ledger.engine)
 
 
 def resume(file: CheckpointFile, fresh: Ledger) -> Ledger:
     """The run in `file`, if it is the one that `fresh` would begin, with the limits and the code of `fresh`."""
-    records, arguments = file.read(), fresh.optimizer._arguments
+    records, arguments = file.read(), fresh.engine.arguments
     wanted = write_recipe(arguments)
     with _blamed_on(file.path, *DAMAGE):
-        differences = _differences(records[0]["optimizer"]["recipe"], wanted)
+        differences = _differences(upgraded(records[0]["optimizer"])["recipe"], wanted)
         seed = records[0].get("loop", {}).get("seed")
     if None not in (seed, fresh.seed) and seed != fresh.seed:
         differences.append(f"seed is {seed} there and {fresh.seed} here")
@@ -53,14 +67,14 @@ def _rebuild(records: list[Record], given: dict[str, Any], path: PathLike) -> Le
     # The journal is replayed under the old limits, on which the asked points may depend.
     code = {key: value for key, value in given.items() if key not in CHANGEABLE}
     with _blamed_on(path, ValueError):
-        ledger = Ledger(restore(first["optimizer"], **(code if journal else given)))
+        ledger = Ledger(reassemble(first["optimizer"], code if journal else given))
     with _blamed_on(path, *DAMAGE):
         if "loop" in first:
             ledger.revive(first["loop"])
         for record in journal:
             ledger.replay(record)
     if journal and code.keys() != given.keys():
-        ledger.optimizer = restore(ledger.optimizer.state(), **given)
+        ledger.engine = reassemble(ledger.engine.state(keep_objects=True), given)
     return ledger
 
 

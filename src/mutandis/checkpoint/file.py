@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, BinaryIO, TypeAlias
 
 from mutandis.checkpoint.locks import hold, in_use, release
-from mutandis.checkpoint.recipe import FORMAT_VERSION
+from mutandis.checkpoint.migrations import FORMAT_VERSION
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Record: TypeAlias = dict[str, Any]

@@ -10,8 +10,6 @@ from mutandis.constraints.lagrangian import AugmentedLagrangian
 from mutandis.constraints.repair import Repair
 from mutandis.constraints.resample import Resample
 
-FORMAT_VERSION = 1
-
 _PARTS: dict[str, type] = {
     part.__name__: part
     for part in (

@@ -16,11 +16,16 @@ from mutandis.common.batch import Batch
 from mutandis.common.stored import keys
 
 _DTYPES = {"f": "<f8", "i": "<i8", "u": "<i8", "b": "|b1"}
+# What a strategy shares with the run, which stores it.
+_SHARED = {"task", "rng"}
 _BATCH = {key: key for key in ("x", "points", "traits", "born", "tags", "values", "constraints")}
 
 
-def snapshot(value: Any) -> Any:
-    """`value` as data that strict JSON holds exactly."""
+def snapshot(value: Any, keep_objects: bool = False) -> Any:
+    """`value` as data that strict JSON holds exactly.
+
+    With `keep_objects`, whatever else the user's own parts hold stays in it as it is, for a pickle to take.
+    """
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float) and not math.isfinite(value):
@@ -34,16 +39,17 @@ def snapshot(value: Any) -> Any:
         data = base64.b64encode(value.astype(dtype, copy=False).tobytes(order)).decode()
         return {"array": {"dtype": dtype, "shape": list(value.shape), "order": order, "data": data}}
     if isinstance(value, list | tuple):
-        return [snapshot(item) for item in value]
+        return [snapshot(item, keep_objects) for item in value]
     if isinstance(value, dict) and all(isinstance(key, str) for key in value):
-        return {"map": [[key, snapshot(item)] for key, item in value.items()]}
+        return {"map": [[key, snapshot(item, keep_objects)] for key, item in value.items()]}
     if isinstance(value, np.random.Generator):
         state = value.bit_generator.state
         words = (state["state"]["state"], state["state"]["inc"], state["has_uint32"], state["uinteger"])
         return {"pcg64": [hex(word) for word in words]}
     if isinstance(value, Batch):
         return {"batch": {key: snapshot(getattr(value, name)) for key, name in _BATCH.items()}}
-    return {"part": {key: snapshot(getattr(value, name)) for key, name in _stored(value).items()}}
+    body = {key: snapshot(getattr(value, name), keep_objects) for key, name in (_declared(value) or {}).items()}
+    return {"part": body | _undeclared_state(value, keep_objects)}
 
 
 def revive(saved: Any, current: Any = None) -> Any:
@@ -76,10 +82,14 @@ def revive(saved: Any, current: Any = None) -> Any:
             }
             return generator
         case "part":
-            declared = _declared(current)
-            for key, name in (declared if declared is not None else keys(*body)).items():
+            names = _declared(current) or {}
+            if _is_open(current):
+                names = keys(*body) | names
+            for key, name in names.items():
                 object.__setattr__(current, name, revive(body[key], getattr(current, name, None)))
             return current
+        case "object":
+            return body
     raise ValueError(f"unknown kind of stored value {kind!r}")
 
 
@@ -94,18 +104,51 @@ def _declared(part: Any) -> dict[str, str] | None:
     }
 
 
-def _stored(part: Any) -> dict[str, str]:
-    """What `part` declares; for a part that declares nothing, every attribute that is not a function."""
-    declared = _declared(part)
-    if declared is not None:
-        return declared
-    if dataclasses.is_dataclass(part):
-        names = {field.name for field in dataclasses.fields(part)} | set(getattr(part, "__dict__", ()))
-    elif hasattr(part, "__dict__"):
-        names = set(vars(part))
-    else:
+def attributes(part: Any) -> dict[str, Any]:
+    """Every attribute of `part` that is not a function."""
+    if not (dataclasses.is_dataclass(part) or hasattr(part, "__dict__") or hasattr(part, "stored")):
         raise TypeError(
             f"cannot store a {type(part).__name__}: a part's state must be numbers, strings, arrays, "
             "lists and dicts with string keys"
         )
-    return keys(*sorted(name for name in names if not callable(getattr(part, name))))
+    names = set(getattr(part, "__dict__", ()))
+    if dataclasses.is_dataclass(part):
+        names |= {field.name for field in dataclasses.fields(part)}
+    values = {name: getattr(part, name) for name in sorted(names) if hasattr(part, name)}
+    return {name: value for name, value in values.items() if not callable(value)}
+
+
+def is_plain(value: Any) -> bool:
+    """Whether `snapshot` holds all of `value`, and `revive` needs nothing to fill it into."""
+    if isinstance(value, list | tuple):
+        return all(map(is_plain, value))
+    if isinstance(value, dict):
+        return all(isinstance(key, str) and is_plain(item) for key, item in value.items())
+    if isinstance(value, np.ndarray | np.generic):
+        return value.dtype.kind in _DTYPES
+    if isinstance(value, np.random.Generator):
+        return isinstance(value.bit_generator, np.random.PCG64)
+    return value is None or isinstance(value, bool | int | float | str | Batch)
+
+
+def _is_open(part: Any) -> bool:
+    """Whether `part` may have state that it does not declare: a class of the user's without a `stored` of its own."""
+    if _declared(part) is None:
+        return True
+    return "stored" not in vars(type(part)) and not type(part).__module__.startswith("mutandis.")
+
+
+def _undeclared_state(part: Any, keep_objects: bool) -> dict[str, Any]:
+    """The attributes of an open part. A subclass of one of ours may also hold what cannot be stored, such as a file."""
+    if not _is_open(part):
+        return {}
+    declared = _declared(part)
+    state = {}
+    for name, value in attributes(part).items():
+        if declared is not None and (name in _SHARED or name in declared.values()):
+            continue
+        if keep_objects and _declared(value) is None:
+            state[name] = {"object": value}
+        elif declared is None or is_plain(value) or _declared(value) is not None:
+            state[name] = snapshot(value, keep_objects)
+    return state

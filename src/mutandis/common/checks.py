@@ -16,6 +16,22 @@ def unknown(kind: str, name: object, valid: Iterable[str]) -> str:
     return f"unknown {kind} {name!r}; {hint}valid: {', '.join(names)}"
 
 
+class UnknownOption(TypeError):
+    """An option that nothing takes. `option` is its name, and `valid` are those that would do."""
+
+    option: str
+    valid: list[str]
+
+    @classmethod
+    def among(cls, option: str, valid: Iterable[str]) -> "UnknownOption":
+        """The error for `option`, which suggests the nearest valid name."""
+        names = list(valid)
+        error = cls(unknown("option", option, names))
+        error.option = option
+        error.valid = names
+        return error
+
+
 def choice(name: str, value: Any, valid: Iterable[str]) -> str:
     """`value`, if it is one of `valid`."""
     names = list(valid)

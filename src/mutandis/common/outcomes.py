@@ -84,6 +84,8 @@ def read_reported(given: Any, points: Array, values: Array, width: int | None) -
     A failed evaluation need not report any.
     """
     k = len(points)
+    if k == 0 or (given is None and width == 0):
+        return np.empty((k, width or 0)), width
     if given is None:
         items = [None] * k
     elif k == 1:

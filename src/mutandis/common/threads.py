@@ -7,12 +7,12 @@ not at all while `minimize` has the objective running in other threads.
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
 from typing import Any
 
-# BLAS starts no threads for a product with fewer multiplications than this.
-SINGLE_THREADED = 2**16
+# Up to this many variables, the matrices are too small for BLAS to start its threads.
+SMALL = 5
 
 _lowered: list[tuple[Any, int]] = []
 _shared = 0
@@ -26,8 +26,23 @@ def _libraries(scipy_loaded: bool) -> list[Any]:
     return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
-def lower() -> bool:
-    """Go down to one thread if that is safe, and say whether `reset` must follow."""
+def single(dimension: int, popsize: int) -> AbstractContextManager[None]:
+    """A block of the optimiser's own work, on one thread if BLAS might otherwise start more."""
+    return _one_thread() if dimension > SMALL and popsize > 1 else nullcontext()
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    lowered = _lower()
+    try:
+        yield
+    finally:
+        if lowered:
+            _reset()
+
+
+def _lower() -> bool:
+    """Go down to one thread if that is safe, and say whether `_reset` must follow."""
     if _lowered or _shared or threading.current_thread() is not threading.main_thread():
         return False
     for library in _libraries("scipy.linalg" in sys.modules):
@@ -38,7 +53,7 @@ def lower() -> bool:
     return bool(_lowered)
 
 
-def reset() -> None:
+def _reset() -> None:
     """Go back to the user's thread counts."""
     while _lowered:
         library, threads = _lowered.pop()
@@ -49,12 +64,12 @@ def reset() -> None:
 def as_user() -> Iterator[None]:
     """Run the user's code, such as a constraint, from within one of our blocks."""
     lowered = bool(_lowered)
-    reset()
+    _reset()
     try:
         yield
     finally:
         if lowered:
-            lower()
+            _lower()
 
 
 @contextmanager

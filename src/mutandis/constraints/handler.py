@@ -8,6 +8,7 @@ import numpy as np
 from mutandis.common import threads
 from mutandis.common.arrays import Array, Indices
 from mutandis.common.batch import Batch
+from mutandis.common.request import Request
 from mutandis.constraints.projection import project
 
 if TYPE_CHECKING:
@@ -34,7 +35,8 @@ class Search:
         """Replace some offspring by new samples with the same traits."""
         points = self._strategy.mutate(offspring.traits[rows])
         offspring.x[rows], offspring.points[rows] = self._space.to_user(points), points
-        offspring.born[rows], offspring.tags[rows] = self._strategy.age, 0
+        offspring.born[rows] = self._strategy.age
+        offspring.tags[rows] = Request.SAMPLE
 
     def whiten(self, x: Array) -> Array:
         """`x` in coordinates in which the offspring are about standard normal."""

@@ -8,6 +8,7 @@ import numpy as np
 from mutandis.common.arrays import Array
 from mutandis.common.batch import Batch
 from mutandis.common.checks import fits
+from mutandis.common.request import Request
 from mutandis.common.stored import keys
 from mutandis.constraints.forms import Constraints
 from mutandis.constraints.handler import Handler, Search, feasible_first
@@ -41,7 +42,7 @@ class AugmentedLagrangian(Handler):
     stored = keys("archive", "multipliers", "penalties", "stiffness", "violations")
 
     def prepare(self, offspring: Batch, search: Search) -> None:
-        rows = np.flatnonzero(offspring.tags == 0)
+        rows = np.flatnonzero(offspring.tags == Request.SAMPLE)
         for _ in range(REDRAWS):
             rows = rows[np.isposinf(search.constraints(offspring.x[rows])).any(axis=1)]
             if not len(rows):

@@ -1,6 +1,7 @@
 """The point and value to report: the best evaluated, or under noise an estimate."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,28 +22,46 @@ COMPARED = 50
 MEMORY = 2**20
 
 
+class Answer(NamedTuple):
+    """The point to report, as its free variables, with its value in the sign of a minimisation."""
+
+    x: Array
+    value: float
+    feasible: bool
+
+
 class Best:
     """The best feasible point evaluated; failing that, the least violating one."""
 
-    stored = keys("row", "value", "violation")
+    stored = keys("row", "value", "violation", "numbers", "varied")
 
     def __init__(self) -> None:
         self.row: Batch | None = None
-        self.value = self.violation = math.inf
+        self.value = math.inf
+        self.violation = math.inf
+        self.numbers = 0
+        """How many evaluations have given a number."""
+        self.varied = False
+        """Whether any two of them differed, in their value or in how far they violate the constraints."""
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether there have been several values, and all were the same."""
+        return self.numbers > 1 and not self.varied
 
     def offer(self, told: Batch) -> None:
         """Keep the best of `told`, if it is better."""
-        if told.constraints.size:
-            violations = np.where(told.values < np.inf, told.violations, np.inf)
-            i = int(np.lexsort((told.values, violations))[0])
-            violation = float(violations[i])
-        elif self.violation == 0 and min(told.values.tolist()) >= self.value:
+        outcomes = zip(told.violations.tolist(), told.values.tolist(), strict=True)
+        usable = [(outcome, i) for i, outcome in enumerate(outcomes) if outcome[1] < math.inf]
+        if not usable:
             return
-        else:
-            i, violation = int(told.values.argmin()), 0.0
-        value = told.values.item(i)
-        if value < math.inf and (violation, value) < (self.violation, self.value):
-            self.row, self.value, self.violation = told.take(np.array([i])), value, violation
+        outcome, i = min(usable)
+        known = (self.violation, self.value)
+        self.numbers += len(usable)
+        self.varied = self.varied or outcome != max(usable)[0] or (self.row is not None and outcome != known)
+        if outcome < known:
+            self.row = told.take(np.array([i]))
+            self.violation, self.value = outcome
 
 
 class Estimate:
@@ -71,11 +90,25 @@ class Estimate:
         rate = min(1.0, 2 / (AVERAGED * self.generations))
         self.average = mean if self.average is None else self.average + rate * (mean - self.average)
 
-    def audit_due(self, budget: int | None, nfev: int) -> bool:
-        """Whether evaluation number `nfev` belongs to the final measurements."""
-        if budget is None or self.average is None:
-            return False
-        return budget - min(MAX_AUDIT, math.ceil(AUDIT_SHARE * budget)) <= nfev < budget
+    def audit(self, strategy: Strategy) -> Array | None:
+        """The point to measure, if the next evaluation belongs to the final measurements."""
+        budget, nfev = strategy.task.budget, strategy.task.nfev
+        if budget is not None and budget - min(MAX_AUDIT, math.ceil(AUDIT_SHARE * budget)) <= nfev < budget:
+            self.audited = self.point(strategy)
+        else:
+            self.audited = None
+            self.measurements = []
+        return self.audited
+
+    def answer(self, strategy: Strategy) -> Answer | None:
+        """The estimated optimum and its value; None if there is none yet that is expected to be feasible."""
+        x = self.point(strategy) if len(self.archive) else None
+        if x is None:
+            return None
+        value, *constraints = self.responses(x, strategy).tolist()
+        cheap = strategy.task.constraints
+        costly = constraints[0 if cheap is None else cheap.count :]
+        return Answer(x, value, feasible=True) if all(level <= 0 for level in costly) else None
 
     def point(self, strategy: Strategy) -> Array | None:
         """The estimated optimum; None if there is none yet that meets the cheap constraints."""

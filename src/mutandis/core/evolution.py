@@ -5,11 +5,11 @@ import math
 
 import numpy as np
 
-from mutandis.common.arrays import largest
+from mutandis.common.arrays import Array
 from mutandis.common.batch import Batch
 from mutandis.common.stored import keys
 from mutandis.constraints.handler import Search
-from mutandis.core.answer import Best
+from mutandis.core.answer import Answer, Best
 from mutandis.core.stopping import Convergence
 from mutandis.strategies.base import Strategy
 
@@ -21,12 +21,17 @@ STRIDE = 8
 NARROWEST, WIDEST = 1e-280, 1e30
 # The best points of a warm start that a strategy gets to see.
 WARM_START = 100
+# The reasons to end a run that mean convergence.
+CONVERGENT = {"xtol", "ftol", "condition"}
+# Two points are at the same minimum if they agree to the first share of each variable's size, or their values to the
+# second.
+SAME_PLACE, SAME_VALUE = 1e-4, 1e-12
 
 
 class Evolution:
     """The life of a strategy: warm start, generations, restarts and end."""
 
-    stored = keys("strategy", "convergence", "gathered", "warm", "unchecked", "reasons")
+    stored = keys("strategy", "convergence", "gathered", "warm", "unchecked", "reasons", "minimum")
 
     def __init__(self, strategy: Strategy, convergence: Convergence) -> None:
         self.strategy, self.convergence = strategy, convergence
@@ -37,10 +42,14 @@ class Evolution:
         self.reasons: dict[str, str] = {}
         self.restarted = False
         """Whether the generation that `advance` has just returned was the last of its run."""
-        # Smaller matrices never make BLAS start its threads.
-        self.uses_blas = strategy.n > 5 and strategy.popsize > 1
+        self.minimum: Batch | None = None
+        """The best point at which a run has converged."""
         if self.space.integers:
             self.space.keep_integers_alive(strategy.mean, strategy.spread, self.space.variables.x0)
+
+    def converged_at(self, answer: Answer) -> bool:
+        """Whether some run's convergence test held around `answer`."""
+        return self.minimum is not None and self._same_minimum(self.minimum, answer.x, answer.value)
 
     def warm_start(self, told: Batch) -> None:
         """Move the start to the best of the points told before the first `ask`."""
@@ -60,34 +69,36 @@ class Evolution:
     def gather(self, told: Batch) -> None:
         """Take in results."""
         self.warm = None
-        if (told := self.strategy.receive(told)).values.size:
+        told = self.strategy.receive(told)
+        if len(told):
             self.gathered.append(told)
 
     def advance(self, best: Best) -> Batch | None:
         """Update the strategy if the results so far make a generation, and return that."""
         strategy = self.strategy
-        alone = len(self.gathered) == 1
-        if (size := self.gathered[0].values.size if alone else sum(map(len, self.gathered))) < strategy.popsize:
+        size = sum(map(len, self.gathered))
+        if size < strategy.popsize:
             return None
-        generation = self.gathered[0] if alone else Batch.join(*self.gathered)
-        self.gathered, self.restarted = [], False
+        generation = Batch.join(*self.gathered)
+        self.gathered = []
+        self.restarted = False
         if generation.constraints.size:
             strategy.task.handler.observe(generation, Search(strategy))
-        if size > 1:
-            generation = strategy.rank(generation)
-        blind = generation.values.item(0) == math.inf or (
-            generation.constraints.size and generation.violations[0] == math.inf
-        )
+        generation = strategy.rank(generation)
+        # Nothing can be learnt if even the best point failed, or violates a constraint by an unknown amount.
+        blind = math.inf in (generation.values[0], *generation.constraints[0])
+        sigma = strategy.sigma
         if blind:
             strategy.recover(generation, self._foothold(best))
         else:
             strategy.update(generation)
         strategy.age += 1
         if not 0 <= strategy.sigma < math.inf:
-            raise ValueError(f"the step size became {strategy.sigma}; a controller must return a positive number")
+            logger.warning("%s made the step size %s; it stays %g", type(strategy).__name__, strategy.sigma, sigma)
+            strategy.sigma = sigma
         self.unchecked += size
         if self.unchecked >= STRIDE or self.space.integers:
-            self._review(generation, bool(blind), feasible=best.violation == 0)
+            self._review(generation, blind, best)
         return None if blind else generation
 
     def _foothold(self, best: Best) -> Batch | None:
@@ -98,13 +109,13 @@ class Evolution:
         row.points = self.space.to_search(row.x, self.strategy.mean)
         return row
 
-    def _review(self, generation: Batch, blind: bool, feasible: bool) -> None:
+    def _review(self, generation: Batch, blind: bool, best: Best) -> None:
         strategy, space = self.strategy, self.space
         spread = strategy.spread
-        width = largest(spread)
+        width = float(spread.max())
         factor = min(WIDEST * space.sigma / width, 1.0) if width > NARROWEST else NARROWEST / (width + 5e-324)
         if space.bounded:
-            factor = min(factor, 1 / max(largest(spread / space.widest), 1e-300))
+            factor = min(factor, 1 / max(float((spread / space.widest).max()), 1e-300))
         if factor != 1:
             strategy.rescale(factor)
             spread = strategy.spread
@@ -114,8 +125,16 @@ class Evolution:
         if blind or self.unchecked < STRIDE:
             return
         self.unchecked = 0
+        feasible = best.violation == 0
         reasons = self.convergence.check(generation, strategy.mean, spread, bool(strategy.task.noisy), feasible)
-        reasons = reasons or strategy.stop()
+        if reasons.keys() & CONVERGENT:
+            self._note_minimum(generation, best)
+        elif not reasons:
+            reasons = strategy.stop()
+            if "ftol" in reasons:  # the strategy's own word that nothing better than the best point is to be found
+                self.minimum = best.row
+            elif reasons.keys() & CONVERGENT:
+                self._note_minimum(generation, best)
         if reasons and "unbounded" not in reasons and strategy.restart():
             logger.info("restart after %d evaluations; %s", strategy.task.nfev, *reasons.values())
             self.convergence.reset()
@@ -124,3 +143,17 @@ class Evolution:
                 space.keep_integers_alive(strategy.mean, strategy.spread, space.to_user(strategy.mean))
         elif reasons:
             self.reasons = reasons
+
+    def _note_minimum(self, generation: Batch, best: Best) -> None:
+        """Remember where this run has converged, unless a better point is known elsewhere."""
+        top = generation.take(slice(1))
+        if self.strategy.task.noisy:  # where the best point is merely the luckiest
+            if self.minimum is None or top.values[0] < self.minimum.values[0]:
+                self.minimum = top
+        elif best.row is not None and self._same_minimum(top, best.row.x[0], best.value):
+            self.minimum = best.row
+
+    def _same_minimum(self, row: Batch, x: Array, value: float) -> bool:
+        size = np.maximum(np.abs(x), np.minimum(self.space.variables.sigma0, 1.0))
+        near = np.abs(row.x[0] - x) <= max(SAME_PLACE, 10 * self.convergence.xtol) * size
+        return bool(near.all()) or math.isclose(row.values[0], value, rel_tol=max(SAME_VALUE, self.convergence.ftol))

@@ -1,64 +1,102 @@
-"""Points that were asked and not yet told."""
+"""Points that were asked and not yet told. They stand in `task.pending`, and only this module changes that."""
 
 import numpy as np
 
 from mutandis.common.arrays import Array, Indices
-from mutandis.common.batch import Batch
-from mutandis.common.stored import keys
+from mutandis.common.batch import FOREIGN, Batch
+from mutandis.core.sampler import from_elsewhere
+from mutandis.strategies.base import Strategy
 
 # Older points are forgotten past either limit; told after all, they count as points from elsewhere.
 MAX_POINTS = 1024
 MAX_NUMBERS = 2**21
 # A told point is an asked one, rounded or repaired, if it moved less than this share of its step from the mean.
 KINSHIP = 0.5
+# A told point that differs from the asked one by less than this share of its step still counts as a sample.
+NEGLIGIBLE = 0.01
+# In place of the row of a told point that was never asked.
+UNKNOWN = -1
 
 
 class Pending:
-    """Finds, by value, the asked point behind each told one."""
+    """Remembers asked points, and finds by value the one behind each told point."""
 
-    stored = keys("waiting")
-
-    def __init__(self) -> None:
-        self.waiting: Batch | None = None
+    def __init__(self, strategy: Strategy) -> None:
+        self.strategy = strategy
+        self.task = strategy.task
+        self._nothing = self.task.pending.take(slice(0))
 
     def add(self, asked: Batch) -> None:
         """Remember `asked`, and as many older points as the limits allow."""
-        if self.waiting is not None:
-            room = min(MAX_POINTS, MAX_NUMBERS // (asked.x.shape[1] + asked.traits.shape[1]))
-            older = self.waiting.take(slice(-room, None)) if len(self.waiting) > room > 0 else self.waiting
-            asked = Batch.join(older if room else None, asked)
-        self.waiting = asked
+        older = self.task.pending
+        room = min(MAX_POINTS, MAX_NUMBERS // (asked.x.shape[1] + asked.traits.shape[1]))
+        if len(older) and room:
+            asked = Batch.join(older.take(slice(-room, None)), asked)
+        self.task.pending = asked
 
-    def are_all(self, x: Array) -> bool:
-        """Whether `x` is everything that waits, unchanged and in order: the usual case, which needs no search."""
-        return self.waiting is not None and x.tobytes() == self.waiting.x.tobytes()
+    def claim(self, x: Array) -> Batch:
+        """The told points `x`, with what is known from their asking. They are no longer pending."""
+        rows = self._equal_rows(x)
+        if UNKNOWN not in rows:
+            return self._remove(rows)
+        self._add_similar_rows(rows, x)
+        asked = rows != UNKNOWN
+        if not asked.any():
+            return from_elsewhere(self.strategy, x)
+        known = self._remove(rows[asked])
+        self._move(known, x[asked])
+        if asked.all():
+            return known
+        told_order = np.argsort(~asked, kind="stable").argsort()
+        return Batch.join(known, from_elsewhere(self.strategy, x[~asked])).take(told_order)
 
-    def match(self, x: Array, centre: Array, unit: Array) -> Indices:
-        """For each told point the row of `waiting` that it stands for, or -1."""
-        rows = np.full(len(x), -1)
-        if self.waiting is None:
-            return rows
-        asked, free = self.waiting.x, np.ones(len(self.waiting), bool)
-        for i, point in enumerate(x):
-            alike = np.flatnonzero(free & (asked[:, 0] == point[0]))
-            equal = alike[(asked[alike] == point).all(axis=1)]
-            if len(equal):
-                rows[i], free[equal[0]] = equal[0], False
-        for i in np.flatnonzero(rows < 0).tolist():
-            distances = np.where(free, np.abs((asked - x[i]) / unit).sum(axis=1), np.inf)
-            j = int(distances.argmin())
-            if distances[j] < KINSHIP * np.abs((asked[j] - centre) / unit).sum():
-                rows[i], free[j] = j, False
-        return rows
+    def substitute(self, x: Array) -> None:
+        """Put `x` in place of the latest points, which will never be evaluated. Those alike keep their tags."""
+        pending = self.task.pending
+        older = pending.take(slice(len(pending) - len(x)))
+        self.task.pending = pending.take(slice(len(older), None))
+        substitutes = self.claim(x)
+        self.task.pending = Batch.join(older, substitutes) if len(older) else substitutes
 
-    def claim(self, rows: Indices | None = None) -> Batch:
-        """Remove and return some rows, or all."""
-        assert self.waiting is not None
-        claimed, self.waiting = self.waiting, None
-        if rows is None:
-            return claimed
-        if len(rows) < len(claimed):
-            left = np.ones(len(claimed), bool)
-            left[rows] = False
-            self.waiting = claimed.take(left)
-        return claimed.take(rows)
+    def _equal_rows(self, x: Array) -> Indices:
+        """For each told point, the oldest pending row with the same bits."""
+        rows_of: dict[bytes, list[int]] = {}
+        for row, point in enumerate(self.task.pending.x + 0.0):  # the sum turns -0.0 into 0.0
+            rows_of.setdefault(point.tobytes(), []).append(row)
+        candidates = [rows_of.get(point.tobytes()) for point in x + 0.0]
+        return np.array([rows.pop(0) if rows else UNKNOWN for rows in candidates], np.intp)
+
+    def _add_similar_rows(self, rows: Indices, x: Array) -> None:
+        """Fill in the unknown `rows` of the told points that were rounded or repaired."""
+        asked = self.task.pending.x
+        if not len(asked):
+            return
+        steps = self._distances(asked, self._centre())
+        free = np.ones(len(asked), bool)
+        free[rows[rows != UNKNOWN]] = False
+        for i in np.flatnonzero(rows == UNKNOWN):
+            distances = np.where(free, self._distances(asked, x[i]), np.inf)
+            nearest = distances.argmin()
+            if distances[nearest] < KINSHIP * steps[nearest]:
+                rows[i] = nearest
+                free[nearest] = False
+
+    def _remove(self, rows: Indices) -> Batch:
+        pending = self.task.pending
+        left = np.ones(len(pending), bool)
+        left[rows] = False
+        self.task.pending = pending.take(left) if len(rows) < len(pending) else self._nothing
+        return pending.take(rows)
+
+    def _move(self, asked: Batch, x: Array) -> None:
+        """Move `asked` to `x`, where it was really evaluated."""
+        moves = self._distances(x, asked.x)
+        asked.born[moves > NEGLIGIBLE * self._distances(asked.x, self._centre())] = FOREIGN
+        asked.points = np.where(x == asked.x, asked.points, self.task.space.to_search(x, asked.points))
+        asked.x = x
+
+    def _centre(self) -> Array:
+        return self.task.space.to_user(self.strategy.mean)
+
+    def _distances(self, x: Array, y: Array) -> Array:
+        return np.abs((x - y) / self.task.space.variables.sigma0).sum(axis=1)

@@ -7,6 +7,7 @@ import numpy as np
 
 from mutandis.common.arrays import Array
 from mutandis.common.batch import FOREIGN, Batch
+from mutandis.common.request import is_repeat
 from mutandis.common.stored import keys
 from mutandis.constraints.handler import Search
 from mutandis.space.variables import Variables
@@ -69,16 +70,16 @@ class Repeats:
         while len(self.known) > MEMORY:
             del self.known[next(iter(self.known))]
 
-    def draw(self, strategy: Strategy, k: int, waiting: Batch | None) -> tuple[Batch, Batch | None]:
+    def draw(self, strategy: Strategy, k: int) -> tuple[Batch, Batch | None]:
         """`k` points that are new if any can be found, and the samples on the way whose outcome is known."""
-        taken = set() if waiting is None else {_key(x) for x in waiting.x}
+        taken = {_key(x) for x in strategy.task.pending.x}
         new: list[Batch] = []
         answered: list[Batch] = []
         for attempt in range(PLAIN_ROUNDS + WIDER_ROUNDS):
             batch = draw(strategy, k if attempt < PLAIN_ROUNDS else k + 8, WIDENING ** (attempt + 1 - PLAIN_ROUNDS))
             for i, key in enumerate(map(_key, batch.x)):
                 outcome = self.known.get(key)
-                if k and (batch.tags[i] < 0 or (outcome is None and key not in taken)):
+                if k and (is_repeat(batch.tags[i]) or (outcome is None and key not in taken)):
                     new.append(batch.take(slice(i, i + 1)))
                     taken.add(key)
                     k -= 1

@@ -4,7 +4,7 @@ from statistics import median
 
 import numpy as np
 
-from mutandis.common.arrays import Array, largest
+from mutandis.common.arrays import Array
 from mutandis.common.batch import Batch
 from mutandis.common.stored import keys
 from mutandis.space.coordinates import Space
@@ -40,7 +40,7 @@ class Convergence:
         Until some point has been `feasible`, a loose `xtol` does not apply: an equality may need finer steps.
         """
         window = 10 + 30 * len(mean) // max(len(generation), 8)
-        width = largest(spread)
+        width = float(spread.max())
         value = float(generation.values[0])
         violation = float(generation.violations[0]) if generation.constraints.size else 0.0
         for series, latest in ((self.values, value), (self.violations, violation), (self.widths, width)):
@@ -60,8 +60,6 @@ class Convergence:
         return {}
 
     def _collapsed(self, mean: Array, spread: Array, xtol: float) -> bool:
-        if spread[0] > xtol * self.space.sigma + RESOLUTION * abs(mean[0]) and not self.space.integer[0]:
-            return False
         # Very wide bounds say nothing about the precision wanted, so the unit is at most the variable's size.
         unit = np.minimum(self.space.sigma, np.maximum(np.abs(mean), 1 / self.space.base_scale))
         small = spread <= xtol * unit + RESOLUTION * np.abs(mean)

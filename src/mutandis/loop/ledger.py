@@ -12,7 +12,7 @@ from mutandis.checkpoint.state import revive, snapshot
 from mutandis.common.arrays import Array
 from mutandis.common.outcomes import read_reported, read_value
 from mutandis.constraints.handler import NoFeasiblePoint
-from mutandis.core.optimizer import Optimizer
+from mutandis.core.engine import Engine
 from mutandis.results.history import COLUMNS, Recorder, Table
 
 
@@ -23,13 +23,14 @@ class Ledger:
     the records on the snapshot before them gives the same ledger again.
     """
 
-    def __init__(self, optimizer: Optimizer, seed: int | None = None) -> None:
-        self.optimizer, self.seed = optimizer, seed
+    def __init__(self, engine: Engine, seed: int | None = None) -> None:
+        self.engine = engine
+        self.seed = seed
         self.points: dict[int, Array] = {}
         self.values: dict[int, float] = {}
         self.constraints: dict[int, Array] = {}
         self.next_ticket = 0
-        self.width = optimizer._reported  # how many constraints come with each value, once that is known
+        self.width = engine.costly  # how many constraints come with each value, once that is known
         self.recorder: Recorder | None = None
         self.file: CheckpointFile | None = None
         self.sound = True  # False if an exception broke off an `ask` or a `tell` halfway
@@ -37,29 +38,27 @@ class Ledger:
     @property
     def finished(self) -> int:
         """The evaluations so far, told or not."""
-        return self.optimizer.nfev + len(self.values)
+        return self.engine.nfev + len(self.values)
 
     @property
     def room(self) -> int:
         """The evaluations that the budget has left."""
-        budget = self.optimizer._task.budget
+        budget = self.engine.task.budget
         return sys.maxsize if budget is None else max(budget - self.finished, 0)
 
     def history(self) -> Table | None:
         """The told evaluations, if they are kept."""
         if self.recorder is None:
             return None
-        return Table(self.recorder.rows, self.optimizer._variables.size, self.optimizer._sign < 0)
+        return Table(self.recorder.rows, self.engine.variables.size, self.engine.sign < 0)
 
     def keep_history(self) -> None:
         """Keep the evaluations from now on."""
         if self.recorder is None:
-            self.recorder = Recorder(np.empty((0, len(COLUMNS) + self.optimizer._variables.size)))
+            self.recorder = Recorder(np.empty((0, len(COLUMNS) + self.engine.variables.size)))
 
     def unevaluated(self) -> list[int]:
         """The tickets without a value, oldest first."""
-        if not self.values:
-            return list(self.points)
         return [ticket for ticket in self.points if ticket not in self.values]
 
     def enter(self, X: Array) -> None:
@@ -71,7 +70,7 @@ class Ledger:
         """Enter `k` new points; none if there is no feasible one, which the optimiser's `stop` then says."""
         self.sound = False
         try:
-            X = self.optimizer.ask(k)
+            X = self.engine.ask(k)
         except NoFeasiblePoint:
             pass
         else:
@@ -82,10 +81,7 @@ class Ledger:
 
     def finish(self, ticket: int, outcome: Any) -> None:
         """Take what the objective returned: a value or `(value, g)`. Anything else is refused."""
-        if self.width == 0 and isinstance(outcome, float):
-            self.values[ticket] = outcome
-        else:
-            self._read(ticket, outcome)
+        self._read(ticket, outcome)
         if self.file is not None:
             self.file.append(self._outcome_record(ticket))
 
@@ -97,7 +93,7 @@ class Ledger:
         G = [self.constraints.get(ticket) for ticket in tickets] if self.constraints else None
         self.sound = False
         rows = None if self.recorder is None else self._history_rows(X, F, G)
-        self.optimizer.tell(X, F, G)
+        self.engine.tell(X, F, G)
         if self.recorder is not None and rows is not None:
             self.recorder.add(rows)
         for ticket in tickets:
@@ -117,14 +113,14 @@ class Ledger:
             "outcomes": [self._outcome_record(ticket) for ticket in self.values],
             "history": None if self.recorder is None else snapshot(self.recorder.rows),
         }
-        return {"optimizer": self.optimizer.state(), "loop": loop}
+        return {"optimizer": self.engine.state(), "loop": loop}
 
     def revive(self, loop: Record) -> None:
         """Take back the loop's part of a `snapshot`."""
         self.seed, self.next_ticket = loop["seed"], loop["next_ticket"]
         self.points = dict(zip(loop["tickets"], revive(loop["points"]), strict=True))
         self.recorder = None if loop["history"] is None else Recorder(revive(loop["history"]))
-        if any(x.shape != (self.optimizer._variables.size,) for x in self.points.values()):
+        if any(x.shape != (self.engine.variables.size,) for x in self.points.values()):
             raise ValueError("its waiting points have the wrong number of variables")
         for record in loop["outcomes"]:
             self.replay(record)
@@ -133,10 +129,10 @@ class Ledger:
         """Do again what a record of the journal stands for."""
         match record:
             case {"ask": points}:
-                # The recorded points count, so no value is misplaced if another machine rounds differently.
-                self.enter(X := revive(points))
+                X = revive(points)
+                self.enter(X)
                 with suppress(NoFeasiblePoint):
-                    self.optimizer.ask(len(X))
+                    self.engine.ask_again(X)
             case {"ticket": ticket, "value": value, "g": g} if ticket in self.points:
                 self.finish(ticket, (revive(value), revive(g)))
             case {"tell": count} if count == len(self.values):
@@ -149,7 +145,7 @@ class Ledger:
         value, g = outcome if isinstance(outcome, tuple) and len(outcome) == 2 else (outcome, None)
         value = read_value(value, x)
         if g is not None or self.width != 0:
-            signed = np.array([self.optimizer._sign * value])
+            signed = np.array([self.engine.sign * value])
             table, self.width = read_reported(g, x[None], signed, self.width)
             if g is not None and table.size:
                 self.constraints[ticket] = table[0]
@@ -160,11 +156,11 @@ class Ledger:
         return {"ticket": ticket, "value": snapshot(value), "g": snapshot(g)}
 
     def _history_rows(self, X: Array, F: list[float], G: list[Array | None] | None) -> Array:
-        optimizer, k = self.optimizer, len(X)
+        engine, k = self.engine, len(X)
         missing = np.full(self.width or 0, math.nan)
         reported = np.array([missing if g is None else g for g in G or [None] * k])
-        feasible = (optimizer._sign * np.array(F) < math.inf) & (reported <= 0).all(axis=1)
-        if (cheap := optimizer._task.constraints) is not None:
-            feasible &= (cheap(optimizer._variables.extract(X)) <= 0).all(axis=1)
-        numbers = optimizer.nfev + 1 + np.arange(k)
-        return np.column_stack([numbers, F, feasible, np.full(k, optimizer.sigma), X, reported])
+        feasible = (engine.sign * np.array(F) < math.inf) & (reported <= 0).all(axis=1)
+        if (cheap := engine.task.constraints) is not None:
+            feasible &= (cheap(engine.variables.extract(X)) <= 0).all(axis=1)
+        numbers = engine.nfev + 1 + np.arange(k)
+        return np.column_stack([numbers, F, feasible, np.full(k, engine.sigma), X, reported])

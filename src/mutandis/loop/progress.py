@@ -27,7 +27,7 @@ class Progress:
         self.ledger, self.due, self.failures = ledger, 0.0, 0
         watched = "ipykernel" in sys.modules or (hasattr(sys.stderr, "isatty") and sys.stderr.isatty())
         self.interval = ON_SCREEN if watched else IN_LOG
-        budget = ledger.optimizer._task.budget
+        budget = ledger.engine.task.budget
         self.bar = tqdm(
             total=None if budget is None else max(budget, ledger.finished),
             initial=ledger.finished,
@@ -38,7 +38,7 @@ class Progress:
 
     def note(self, value: float) -> None:
         """Count an evaluation if it failed."""
-        self.failures += not self.ledger.optimizer._sign * value < math.inf
+        self.failures += not self.ledger.engine.sign * value < math.inf
 
     def show(self) -> None:
         """Redraw, unless that was done a moment ago."""
@@ -62,7 +62,7 @@ class Progress:
         self.bar.close()
 
     def _update(self) -> None:
-        result, sigma = self.ledger.optimizer.result, self.ledger.optimizer.sigma
+        result, sigma = self.ledger.engine.result(), self.ledger.engine.sigma
         notes = [f"sigma={sigma:.2g}"] + ([f"failed={self.failures}"] if self.failures else [])
         if not math.isnan(result.fun):
             notes.insert(0, f"best={result.fun:.6g}{'' if result.feasible else ' (infeasible)'}")

@@ -33,7 +33,7 @@ class Run:
     ) -> None:
         self.ledger, self.interrupt = ledger, Interrupt()
         self.deadline = monotonic() + max_time
-        self.ending = ""  # why the run ends, once it does
+        self.ending: dict[str, str] = {}  # why the run ends, once it does
         self._max_time, self._callback = max_time, callback
         self._causes: set[str] = set()  # of the failures so far
         self._unreported = 0
@@ -54,7 +54,7 @@ class Run:
                 if self._unreported:
                     self._report()
         except BaseException as error:
-            self.ending = f"ended by {type(error).__name__}"
+            self.ending = {"exception": f"ended by {type(error).__name__}"}
             self._attach_result(error)
             raise
         result = self.result()
@@ -63,31 +63,27 @@ class Run:
 
     def result(self) -> Result:
         """The optimiser's result, with the history and the loop's own reason to end."""
-        result = self.ledger.optimizer.result
-        message = result.message.replace("the run has not ended", self.ending) if self.ending else result.message
-        return dataclasses.replace(result, message=message, _record=self.ledger.history())
+        return dataclasses.replace(self.ledger.engine.result(self.ending), _record=self.ledger.history())
 
     def out_of_time(self) -> bool:
         """Whether `max_time` has passed."""
         if monotonic() < self.deadline:
             return False
-        self.ending = self.ending or f"reached max_time of {self._max_time:g} s"
+        self.ending = self.ending or {"max_time": f"reached max_time of {self._max_time:g} s"}
         return True
 
     def over(self) -> bool:
         """Whether no more points should be handed out."""
-        if not self.ending and (reasons := self.ledger.optimizer.stop()):
-            self.ending = "; ".join(reasons.values())
+        self.ending = self.ending or self.ledger.engine.stop()
         return bool(self.ending) or self.out_of_time()
 
     def finish(self, ticket: int, outcome: Any) -> None:
         """Write down one evaluation, or raise what it raised."""
-        if not isinstance(outcome, float):
-            if isinstance(outcome, Raised):
-                raise outcome.error
-            if isinstance(outcome, Failed):
-                self._log_failure(ticket, outcome)
-                outcome = math.nan
+        if isinstance(outcome, Raised):
+            raise outcome.error
+        if isinstance(outcome, Failed):
+            self._log_failure(ticket, outcome)
+            outcome = math.nan
         self.ledger.finish(ticket, outcome)
         if self.ledger.file is not None and monotonic() >= self._next_sync:
             self.sync()
@@ -111,7 +107,7 @@ class Run:
         self.ledger.tell()
         if self.ledger.file is not None and monotonic() >= self._next_snapshot:
             self._save()
-        if self._callback is not None and (whole_round or self._unreported >= self.ledger.optimizer.popsize):
+        if self._callback is not None and (whole_round or self._unreported >= self.ledger.engine.popsize):
             self._report()
 
     def sync(self) -> None:
@@ -139,7 +135,8 @@ class Run:
             except StopIteration:
                 answer = True
             if answer is True or answer is np.True_:
-                self.ending, self._callback = self.ending or "stopped by the callback", None
+                self.ending = self.ending or {"callback": "stopped by the callback"}
+                self._callback = None
 
     def _conclude(self, complete: bool) -> None:
         """Save an unfinished round as it is, so that a resumed run completes it; then tell it for the result."""

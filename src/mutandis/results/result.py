@@ -1,6 +1,6 @@
 """What a run found."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -11,23 +11,42 @@ from mutandis.results.history import History, Table
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Result:
-    """The outcome of a run so far, under SciPy's names."""
+    """The outcome of a run so far, under SciPy's names.
+
+    Attributes:
+        x: The best feasible point evaluated; under noise, the estimated optimum.
+        fun: Its value, estimated under noise; NaN while no evaluation has given a number.
+        nfev: The evaluations told, failed ones included.
+        nit: The generations completed.
+        success: Whether `x` is feasible, has a value, and meets the target if there is one. It is false if the
+            objective seems unbounded or constant, and if a run without a budget did not converge.
+        message: Why the run ended, or that it has not, for people to read.
+        feasible: Whether `x` meets every constraint; if not, it is the least violating point.
+        converged: Whether a search around `x` has found nothing better, down to the tolerances. A run that spends
+            its budget can succeed without that.
+        reasons: Why the run ended, for programs to read: the mapping that `Optimizer.stop` gives. If that is
+            empty, `minimize` gives its own reason: "max_time", "callback" or "exception".
+        history: Every evaluation, if the run was made with `history=True`; otherwise None.
+
+    Example:
+        >>> result = mt.minimize(lambda x: x @ x, [1, 2], budget=20)
+        >>> list(result.reasons)
+        ['budget']
+    """
 
     x: Array
-    """The best feasible point evaluated; under noise, the estimated optimum."""
     fun: float
-    """Its value, estimated under noise; NaN while no evaluation has given a number."""
     nfev: int
-    """Evaluations told, failed ones included."""
     nit: int
-    """Generations completed."""
     success: bool
-    """Whether `x` is feasible, has a value, and meets the target if there is one."""
     message: str
-    """Why the run ended, or that it has not."""
     feasible: bool
-    """Whether `x` meets every constraint; if not, it is the least violating point."""
+    converged: bool = False
+    reasons: dict[str, str] = field(default_factory=dict)
     _record: Table | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"reasons": {}} | state)  # the first release kept none
 
     @cached_property
     def history(self) -> History | None:
@@ -35,7 +54,11 @@ class Result:
         return None if self._record is None else History(*self._record)
 
     def plot(self) -> Any:
-        """Draw value, step size and variables against evaluations, and return the Matplotlib figure."""
+        """Draw value, step size and variables against evaluations, and return the Matplotlib figure.
+
+        Raises:
+            ValueError: If the run was made without `history=True`.
+        """
         if self.history is None:
             raise ValueError("this result has no history to plot; pass history=True to minimize")
         from mutandis.results.plot import plot
@@ -45,5 +68,6 @@ class Result:
     def __repr__(self) -> str:
         return (
             f"Result(fun={self.fun:.8g}, x={describe(self.x)}, nfev={self.nfev}, nit={self.nit}, "
-            f"success={self.success}, feasible={self.feasible}, message={self.message!r})"
+            f"success={self.success}, converged={self.converged}, feasible={self.feasible}, "
+            f"message={self.message!r})"
         )

@@ -30,8 +30,8 @@ class Strategy:
     """
 
     stored = keys("mean", "sigma", "popsize", "age")
-    # Whether an update may multiply larger matrices than a generation and a covariance.
-    _fits_models = True
+    detects_noise = False
+    """Whether `noisy=None` means that the strategy finds out, rather than that there is no noise."""
 
     def __init__(self, task: Task, *, popsize: int | None = None) -> None:
         self.task, self.rng, self.n = task, task.rng, task.dimension

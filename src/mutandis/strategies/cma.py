@@ -76,7 +76,6 @@ class CMA(Centroid):
     """
 
     stored = keys("covariance", "path", "run_began", "origins", "lag")
-    _fits_models = False
 
     def __init__(
         self,

@@ -7,6 +7,7 @@ import numpy as np
 from mutandis.common.arrays import Array, Indices
 from mutandis.common.batch import FOREIGN, Batch
 from mutandis.common.checks import count, flag, number
+from mutandis.common.request import Request
 from mutandis.common.stored import keys
 from mutandis.step_size.constant import Constant
 from mutandis.step_size.csa import CSA
@@ -83,6 +84,7 @@ class EGS(Strategy):
         if not k:
             return None
         self.unasked -= k
+        # The tag names the generation, so that a late value of an earlier mean is known as such.
         tag = -(self.age + 1) if self.task.noisy else self.age + 1
         return self.task.space.to_user(np.tile(self.mean, (k, 1))), np.full(k, tag)
 
@@ -101,10 +103,10 @@ class EGS(Strategy):
         if current.all():
             return told
         near = np.abs(told.points - self.mean).max(axis=1) <= 5 * self.kappa * self.sigma
-        return told.take(current | ((told.born == FOREIGN) & (told.tags == 0) & near))
+        return told.take(current | ((told.born == FOREIGN) & (told.tags == Request.SAMPLE) & near))
 
     def update(self, generation: Batch) -> None:
-        f, is_probe = _numbers(self.merit(generation)), generation.tags == 0
+        f, is_probe = _numbers(self.merit(generation)), generation.tags == Request.SAMPLE
         self._begin_generation()
         if not is_probe.any():
             return

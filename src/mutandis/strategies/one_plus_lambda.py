@@ -6,15 +6,13 @@ import numpy as np
 
 from mutandis.common.arrays import Array, Indices
 from mutandis.common.batch import FOREIGN, Batch
+from mutandis.common.request import Request
 from mutandis.common.stored import keys
 from mutandis.step_size.csa import CSA
 from mutandis.step_size.one_fifth import OneFifth
 from mutandis.step_size.protocol import Generation, StepSize, is_self_adaptive, own_copy
 from mutandis.strategies.base import Strategy
 from mutandis.strategies.task import Task
-
-# The tag of the parent when it is evaluated again.
-AGAIN = -1
 
 
 class OnePlusLambda(Strategy):
@@ -51,13 +49,13 @@ class OnePlusLambda(Strategy):
         if not self.stale or self.parent is None:
             return None
         self.stale = False
-        return self.parent.x, np.array([AGAIN])
+        return self.parent.x, np.array([Request.REPEAT])
 
     def receive(self, told: Batch) -> Batch:
         """Take out the parent's new values, and late offspring: those may replace it, but not judge today's step."""
         if self.parent is None or min(told.born.tolist()) == self.age:
             return told
-        again, late = told.tags == AGAIN, (told.born != self.age) & (told.born != FOREIGN)
+        again, late = told.tags == Request.REPEAT, (told.born != self.age) & (told.born != FOREIGN)
         fresh = again & (told.x == self.parent.x).all(axis=1) & (told.values < np.inf)
         if fresh.any():
             self.start(told.take(fresh))

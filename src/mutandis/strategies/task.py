@@ -1,10 +1,11 @@
 """What a strategy is told about the problem."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from mutandis.common.arrays import Array
+from mutandis.common.batch import FOREIGN, Batch
 from mutandis.common.stored import keys
 from mutandis.constraints.forms import Constraints
 from mutandis.constraints.handler import Handler
@@ -24,12 +25,22 @@ class Task:
     rng: np.random.Generator
     """The run's only source of randomness."""
     budget: int | None
+    """The evaluations to spend, if there is a limit."""
     noisy: bool | None
     """None until it is known."""
     space: Space
+    """The map between search coordinates and the user's."""
     constraints: Constraints | None
     """The cheap ones."""
     handler: Handler
+    """What becomes of infeasible points."""
     nfev: int = 0
+    """The evaluations told so far."""
+    pending: Batch = field(init=False)
+    """The points that have been asked and not yet told, oldest first, with their tags. Only the optimiser writes it."""
 
-    stored = keys("rng", "noisy", "space", "handler", "nfev")
+    stored = keys("rng", "noisy", "space", "handler", "nfev", "pending")
+
+    def __post_init__(self) -> None:
+        nowhere = np.empty((0, self.dimension))
+        self.pending = Batch.unevaluated(nowhere, nowhere, np.empty((0, 0)), FOREIGN)

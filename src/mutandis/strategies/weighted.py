@@ -27,8 +27,6 @@ class Weighted(Centroid):
     and κ grows to shorten it. So it does under constraints.
     """
 
-    _fits_models = False
-
     def __init__(
         self,
         task: Task,

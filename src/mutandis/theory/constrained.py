@@ -7,9 +7,6 @@ import math
 from bisect import bisect_left
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid, trapezoid
-from scipy.optimize import brentq
-from scipy.special import log_ndtr
 
 from mutandis.common.arrays import Array
 from mutandis.problems import ConstrainedLinear
@@ -31,6 +28,8 @@ def growth_probability(popsize: int, angle: float, distance: float | None = None
 
 def constraint_distance(popsize: int, angle: float, beta: float = 1.3) -> float:
     """The distance from the constraint that one generation leaves unchanged on average (eq. 8)."""
+    from scipy.optimize import brentq
+
     return float(brentq(lambda d: _generation(popsize, angle, d, beta)[1] - d, 0, REACH * beta, xtol=1e-10))
 
 
@@ -45,6 +44,9 @@ def smallest_popsize(angle: float, beta: float = 1.3) -> int:
 
 def _generation(popsize: int, angle: float, delta: float, beta: float) -> tuple[float, float]:
     """P₊ (eq. 5) and the expected next distance (eq. 9) of a parent at distance `delta`."""
+    from scipy.integrate import cumulative_trapezoid, trapezoid
+    from scipy.special import log_ndtr
+
     if popsize < 2 or popsize % 2:
         raise ValueError(f"the rule splits the offspring in halves, so popsize must be even, not {popsize!r}")
     if not (beta > 1 and 0 <= delta < math.inf):

@@ -6,9 +6,9 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from mutandis.api.optimizer import Optimizer
 from mutandis.common.arrays import Array
 from mutandis.common.checks import count, fits
-from mutandis.core.optimizer import Optimizer
 from mutandis.problems import Problem
 
 

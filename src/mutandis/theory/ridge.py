@@ -6,8 +6,6 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
-from scipy.special import ndtr
 
 from mutandis.common.arrays import Array
 from mutandis.problems import Ridge
@@ -20,6 +18,8 @@ def ridge_distance(scheme: Scheme, ridge: Ridge, dimension: int, sigma: ArrayLik
     There mutation pushes it out as fast as selection pulls it in (eq. 6.199). For the parabolic ridge this
     is eq. 6.166 and 6.202-6.205 without their finite-N term, which fits simulations worse.
     """
+    from scipy.optimize import brentq
+
     if ridge.exponent == 0:
         raise ValueError("on a plane (exponent 0) nothing holds the population near the axis")
 
@@ -59,6 +59,8 @@ def ridge_gain(scheme: Scheme, ridge: Ridge, dimension: int, sigma: ArrayLike, d
 
 def ridge_success(ridge: Ridge, dimension: int, sigma: ArrayLike, distance: ArrayLike) -> Array:
     """The probability that one offspring beats its parent at a `distance` from the axis (eq. 6.40)."""
+    from scipy.special import ndtr
+
     mean, deviation = _moments(ridge, dimension, np.asarray(sigma, dtype=float), distance)
     return ndtr(mean / deviation)
 

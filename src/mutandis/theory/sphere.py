@@ -4,8 +4,6 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import minimize_scalar
-from scipy.special import ndtr
 
 from mutandis.common.arrays import Array
 from mutandis.theory.scheme import Scheme
@@ -19,6 +17,8 @@ def sphere_gain(scheme: Scheme, sigma: ArrayLike, noise: ArrayLike = 0.0) -> Arr
 
 def sphere_success(sigma: ArrayLike) -> Array:
     """The probability that one offspring beats its parent (Oyman 1999, eq. 6.38)."""
+    from scipy.special import ndtr
+
     return ndtr(-np.asarray(sigma, dtype=float) / 2)
 
 
@@ -30,6 +30,8 @@ def one_plus_one_gain(sigma: ArrayLike) -> Array:
 
 def optimal_sigma(scheme: Scheme, noise: float = 0.0) -> float:
     """The step size of the largest gain, or 0 if the noise allows none (Arnold 2004, eq. 11 and fig. 4)."""
+    from scipy.optimize import minimize_scalar
+
     scale = scheme.mass * scheme.coefficient
     if noise >= 2 * scale:
         return 0.0

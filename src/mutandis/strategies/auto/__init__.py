@@ -42,7 +42,7 @@ class Auto(CMA):
     """
 
     stored = keys("descent", "guide", "gauge", "run", "schedule")
-    _fits_models = True
+    detects_noise = True
 
     def __init__(
         self,

@@ -1,0 +1,181 @@
+"""Builds an engine from names and parts, or from stored state."""
+
+import copy
+import inspect
+import math
+from typing import Any
+
+import numpy as np
+
+from mutandis.checkpoint.migrations import FORMAT_VERSION, migrate
+from mutandis.checkpoint.recipe import read_recipe
+from mutandis.checkpoint.state import revive
+from mutandis.common.checks import UnknownOption, choice, count, flag, number
+from mutandis.constraints.feasible_first import FeasibleFirst
+from mutandis.constraints.forms import Constraints
+from mutandis.constraints.handler import Handler
+from mutandis.constraints.lagrangian import AugmentedLagrangian
+from mutandis.core.engine import Engine
+from mutandis.core.evolution import Evolution
+from mutandis.core.stopping import Convergence
+from mutandis.space.coordinates import Space
+from mutandis.space.variables import Variables
+from mutandis.strategies import STRATEGIES
+from mutandis.strategies.base import Strategy
+from mutandis.strategies.task import Task
+
+# Up to this many variables the default handler can afford its linear model.
+MODELLED_CONSTRAINTS = 500
+# What `restore` may change, since no stored state depends on it.
+CHANGEABLE = ("budget", "target", "xtol", "ftol")
+# What stored data of the wrong form leads to.
+DAMAGE = (LookupError, AttributeError, ValueError)
+
+
+def assemble(
+    *,
+    strategy: str | type[Strategy],
+    x0: Any,
+    sigma0: Any,
+    bounds: Any,
+    integrality: Any,
+    constraints: Any,
+    noisy: bool | None,
+    maximize: bool,
+    seed: Any = None,
+    budget: int | None,
+    target: float | None,
+    xtol: float,
+    ftol: float,
+    equality_tolerance: float | None,
+    handler: Handler | None,
+    **options: Any,
+) -> Engine:
+    """A new engine, from the arguments that `create` documents. They are checked here."""
+    kind = _strategy_class(strategy)
+    options = {key: value for key, value in options.items() if value is not None or key not in _all_options()}
+    _check_options(kind, strategy, options)
+    variables = Variables(x0, sigma0, bounds, integrality)
+    settings: dict[str, Any] = {
+        "noisy": None if noisy is None else flag("noisy", noisy),
+        "maximize": flag("maximize", maximize),
+        "budget": None if budget is None else count("budget", budget),
+        "target": None if target is None or target in (-math.inf, math.inf) else number("target", target),
+        "xtol": number("xtol", xtol, least=0),
+        "ftol": number("ftol", ftol, least=0),
+        "equality_tolerance": number("equality_tolerance", equality_tolerance, above=0),
+    }
+    if isinstance(constraints, list | tuple) and not constraints:
+        constraints = None
+    cheap = None if constraints is None else Constraints(constraints, variables, settings["equality_tolerance"])
+    space, n = Space(variables), len(variables.x0)
+    task = Task(
+        dimension=n,
+        start=space.to_search(variables.x0, variables.x0 / space.scale),
+        sigma=space.sigma,
+        rng=_generator(seed),
+        budget=settings["budget"],
+        noisy=settings["noisy"],
+        space=space,
+        constraints=cheap,
+        handler=_own_handler(handler, cheap, n),
+    )
+    evolution = Evolution(kind(task, **options), Convergence(space, settings["xtol"], settings["ftol"]))
+    parts = {"strategy": strategy, "constraints": constraints, "handler": handler}
+    return Engine(evolution, variables.arguments | settings | parts | options)
+
+
+def upgraded(state: Any) -> dict[str, Any]:
+    """`state` in the present format, if it is the state of an optimiser at all."""
+    if not isinstance(state, dict) or not {"version", "recipe", "state"} <= state.keys():
+        raise ValueError(f"this is not the state of a mutandis optimiser: {state!r:.100}")
+    if state["version"] not in range(1, FORMAT_VERSION + 1):
+        raise ValueError(
+            f"the state has format version {state['version']!r}, and this mutandis reads up to {FORMAT_VERSION}; "
+            "upgrade mutandis"
+        )
+    try:
+        return migrate(state)
+    except (*DAMAGE, TypeError) as error:
+        raise ValueError(f"the stored state is damaged: {error!r}") from error
+
+
+def reassemble(state: Any, given: dict[str, Any]) -> Engine:
+    """The engine whose state this is, in any format, with the user's code and any new limits from `given`."""
+    state = upgraded(state)
+    try:
+        recipe = state["recipe"]
+        open_to_change = [key for key, entry in recipe.items() if "code" in entry or key in CHANGEABLE]
+        arguments = read_recipe(recipe, given)
+        old_limits = read_recipe({key: recipe[key] for key in ("budget", "xtol", "ftol")}, {})
+        for key in set(options_of(assemble)) - {"seed"} - arguments.keys():
+            raise KeyError(key)
+    except DAMAGE as error:
+        raise ValueError(f"the stored arguments are damaged: {error!r}") from error
+    for key in given.keys() - open_to_change:
+        raise TypeError(f"the saved run cannot take {key}=...; it can take {', '.join(open_to_change)}")
+    engine = assemble(**arguments)
+    try:
+        revive(state["state"], engine)
+    except (*DAMAGE, TypeError) as error:
+        raise ValueError(f"the stored state is damaged, or is that of other parts: {error!r}") from error
+    _check_constraint_count(engine)
+    if any(arguments[key] != value for key, value in old_limits.items()):
+        engine.evolution.reasons = {}  # under the new terms, the run may not have ended
+    if any(arguments[key] < old_limits[key] for key in ("xtol", "ftol")):
+        engine.evolution.minimum = None
+    return engine
+
+
+def _check_constraint_count(engine: Engine) -> None:
+    """Refuse restored state whose cheap constraints were others."""
+    row, cheap = engine.best.row, engine.task.constraints
+    if row is not None and cheap is not None:
+        stored = row.constraints.shape[1] - (engine.costly or 0)
+        if stored != cheap.count:
+            raise ValueError(f"the saved run had {stored} constraints, these give {cheap.count}")
+
+
+def _strategy_class(name: Any) -> type[Strategy]:
+    if isinstance(name, type) and issubclass(name, Strategy):
+        return name
+    return STRATEGIES[choice("strategy", name, STRATEGIES)]
+
+
+def options_of(function: Any) -> list[str]:
+    """The keyword-only arguments of a function or a class."""
+    return [p.name for p in inspect.signature(function).parameters.values() if p.kind is p.KEYWORD_ONLY]
+
+
+def _all_options() -> set[str]:
+    return {option for strategy in STRATEGIES.values() for option in options_of(strategy)}
+
+
+def _check_options(strategy: type[Strategy], name: Any, options: dict[str, Any]) -> None:
+    own = options_of(strategy)
+    for option in options.keys() - own:
+        owners = [key for key, other in STRATEGIES.items() if option in options_of(other)]
+        if owners:
+            raise TypeError(
+                f"strategy {name!r} has no option {option!r} (that belongs to {', '.join(owners)}); "
+                f"its own are {', '.join(own)}"
+            )
+        raise UnknownOption.among(option, own + options_of(assemble))
+
+
+def _generator(seed: Any) -> np.random.Generator:
+    if isinstance(seed, np.random.Generator | np.random.RandomState):
+        seed = int.from_bytes(seed.bytes(16), "little")
+    elif seed is not None and not isinstance(seed, np.random.SeedSequence):
+        seed = count("seed", seed, least=0)
+    return np.random.Generator(np.random.PCG64(seed))
+
+
+def _own_handler(given: Any, cheap: Constraints | None, n: int) -> Handler:
+    if given is None:
+        given = AugmentedLagrangian() if n <= MODELLED_CONSTRAINTS else FeasibleFirst()
+    elif not isinstance(given, Handler):
+        raise TypeError(f"handler must be an instance of mt.Handler, such as mt.Repair(); got {given!r}")
+    handler = copy.deepcopy(given)
+    handler._check(cheap, n)
+    return handler

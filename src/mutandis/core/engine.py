@@ -1,0 +1,200 @@
+"""Ask and tell: passes points between the user and the parts of a run."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from mutandis.checkpoint.migrations import FORMAT_VERSION
+from mutandis.checkpoint.recipe import write_recipe
+from mutandis.checkpoint.state import snapshot
+from mutandis.common import threads
+from mutandis.common.arrays import Array
+from mutandis.common.batch import Batch
+from mutandis.common.checks import count, fits
+from mutandis.common.request import Request
+from mutandis.common.stored import keys
+from mutandis.constraints.handler import NoFeasiblePoint
+from mutandis.core.answer import Answer, Best, Estimate
+from mutandis.core.evolution import Evolution
+from mutandis.core.intake import read_told
+from mutandis.core.pending import Pending
+from mutandis.core.sampler import Repeats, draw, from_elsewhere
+from mutandis.core.target import Target
+from mutandis.core.verdict import Verdict
+from mutandis.results.result import Result
+
+
+class Engine:
+    """The inside of an optimiser. Users drive it through `Optimizer`, which documents the calls; the loop, directly."""
+
+    stored = keys("task", "evolution", "repeats", "best", "estimate", "target", "asked", "dead_end", reported="costly")
+
+    def __init__(self, evolution: Evolution, arguments: dict[str, Any]) -> None:
+        self.arguments = arguments
+        """Those of `create`, checked."""
+        self.evolution = evolution
+        self.strategy = evolution.strategy
+        self.task = evolution.strategy.task
+        self.variables = self.task.space.variables
+        self.sign = -1.0 if arguments["maximize"] else 1.0
+        """The user's values times this are minimised."""
+        self.pending = Pending(self.strategy)
+        self.repeats = Repeats(self.variables) if self.variables.integer.all() else None
+        self.best = Best()
+        self.estimate = Estimate(self.task.dimension)
+        target = None if arguments["target"] is None else self.sign * arguments["target"]
+        self.target = Target(target, self.strategy, self.best, self.estimate)
+        self.verdict = Verdict(evolution, self.best, self.target, self.repeats, self.sign)
+        self.asked = False
+        """Whether there has been an `ask`. Points told before are a warm start."""
+        self.costly: int | None = None
+        """How many constraints come with each value, once that is known."""
+        self.dead_end = ""
+        """Why the latest `ask` found no feasible point."""
+
+    @property
+    def mean(self) -> Array:
+        return self.variables.embed(self.task.space.to_user(self.strategy.mean))
+
+    @property
+    def sigma(self) -> float:
+        return float(self.strategy.pace)
+
+    @property
+    def popsize(self) -> int:
+        if self.target.needs_repeat:
+            return 1
+        if self.repeats is None or self.task.noisy:
+            return self.strategy.wanted
+        return int(min(self.strategy.wanted, self.repeats.unseen or math.inf))
+
+    @property
+    def nfev(self) -> int:
+        return self.task.nfev
+
+    def first_point(self) -> Array:
+        """`x0` as a row; no row if the handler forbids evaluating it."""
+        x0 = self.variables.x0[None]
+        forbidden = self.task.handler.feasible_only and not self._start_is_feasible()
+        return self.variables.embed(x0[:0] if forbidden else x0)
+
+    def ask(self, k: int | None = None) -> Array:
+        k = self.popsize if k is None else count("k", k, least=0)
+        if k == 0:
+            return np.empty((0, self.variables.size))
+        fits(f"ask({k})", 4 * k * self.variables.size, "ask for fewer points at a time")
+        try:
+            with threads.single(self.task.dimension, self.strategy.popsize):
+                if len(self.task.pending):
+                    self._advance()
+                batch = self._draw(k)
+        except NoFeasiblePoint as error:
+            self.dead_end = str(error)
+            raise
+        self.asked = True
+        self.dead_end = ""
+        self.pending.add(batch)
+        return self.variables.embed(batch.x)
+
+    def ask_again(self, X: Array) -> None:
+        """Repeat an `ask` that gave `X`. They become pending, though another machine or release asks for others."""
+        if not np.array_equal(self.ask(len(X)), X):
+            self.pending.substitute(self.variables.extract(X))
+
+    def tell(self, X: Any, F: Any, G: Any = None) -> None:
+        told = read_told(X, F, G, self.task, self.sign, self.costly)
+        self.costly = told.costly
+        self.task.nfev += told.evaluations
+        if len(told.x):
+            batch = self.pending.claim(told.x)
+            batch.values = told.values
+            batch.constraints = told.constraints
+            with threads.single(self.task.dimension, self.strategy.popsize):
+                self._record(batch)
+
+    def stop(self) -> dict[str, str]:
+        reasons = self.verdict.reasons()
+        if self.dead_end:
+            reasons["infeasible"] = self.dead_end
+        return reasons
+
+    def result(self, ending: Mapping[str, str] | None = None) -> Result:
+        """What the run has found so far. `ending` is the loop's reason to end, in case the search has none."""
+        answer = self._answer()
+        reasons = self.stop() or dict(ending or {})
+        return Result(
+            x=self.variables.embed(answer.x),
+            fun=self.sign * answer.value,
+            nfev=self.nfev,
+            nit=self.strategy.age,
+            success=self.verdict.success(answer, reasons),
+            message=self.verdict.message(answer, reasons),
+            feasible=answer.feasible,
+            converged=self.verdict.converged(answer, reasons),
+            reasons=reasons,
+        )
+
+    def state(self, keep_objects: bool = False) -> dict[str, Any]:
+        """All of this as versioned data. With `keep_objects`, the user's parts may keep what only a pickle holds."""
+        recipe = write_recipe(self.arguments)
+        return {"version": FORMAT_VERSION, "recipe": recipe, "state": snapshot(self, keep_objects)}
+
+    def _draw(self, k: int) -> Batch:
+        """`k` points: measurements of the answer if any are due, then the strategy's."""
+        if self.task.noisy and (x := self.estimate.audit(self.strategy)) is not None:
+            return self._tagged(np.tile(x, (k, 1)), Request.AUDIT)
+        x = self.target.propose(k)
+        if x is None:
+            return self._sample(k)
+        repeats = self._tagged(x, Request.CONFIRMATION)
+        return Batch.join(repeats, self._sample(k - len(x))) if k > len(x) else repeats
+
+    def _tagged(self, x: Array, request: Request) -> Batch:
+        batch = from_elsewhere(self.strategy, x)
+        batch.tags[:] = request
+        return batch
+
+    def _sample(self, k: int) -> Batch:
+        if self.repeats is None or self.task.noisy:
+            return draw(self.strategy, k)
+        batch, answered = self.repeats.draw(self.strategy, k)
+        if answered is not None:
+            self.evolution.hold(answered)
+        return batch
+
+    def _record(self, told: Batch) -> None:
+        self.target.receive(told)
+        self.best.offer(told)
+        if self.repeats is not None:
+            self.repeats.remember(told)
+        if not {Request.AUDIT, Request.CONFIRMATION}.isdisjoint(told.tags.tolist()):
+            audits = told.tags == Request.AUDIT
+            self.estimate.measurements += told.values[audits & np.isfinite(told.values)].tolist()
+            told = told.take(~audits & (told.tags != Request.CONFIRMATION))
+            if not len(told):
+                return
+        if not self.asked:
+            self.evolution.warm_start(told)
+            return
+        self.evolution.gather(told)
+        # Points that were asked together stay one generation, unless an `ask` needs the update sooner.
+        if self.strategy.age not in self.task.pending.born.tolist():
+            self._advance()
+
+    def _advance(self) -> None:
+        generation = self.evolution.advance(self.best)
+        if generation is not None and self.task.noisy:
+            self.estimate.follow(generation, self.strategy.mean, self.evolution.restarted)
+
+    def _answer(self) -> Answer:
+        if self.best.row is None:
+            return Answer(self.variables.x0, math.nan, self._start_is_feasible())
+        if self.task.noisy and (estimated := self.target.confirmed() or self.estimate.answer(self.strategy)):
+            return estimated
+        return Answer(self.best.row.x[0], self.best.value, self.best.violation == 0)
+
+    def _start_is_feasible(self) -> bool:
+        cheap = self.task.constraints
+        return cheap is None or bool((cheap(self.variables.x0[None]) <= 0).all())

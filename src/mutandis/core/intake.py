@@ -1,0 +1,47 @@
+"""The arguments of `tell`, checked in full before anything changes."""
+
+import logging
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mutandis.common.arrays import Array
+from mutandis.common.outcomes import describe, read_points, read_reported, read_values
+from mutandis.space.variables import HUGE
+from mutandis.strategies.task import Task
+
+logger = logging.getLogger("mutandis")
+
+
+class Told(NamedTuple):
+    """The told points that lie in the space, with their outcomes."""
+
+    x: Array
+    values: Array
+    """In the sign of a minimisation, and +inf for a failure."""
+    constraints: Array
+    """The cheap ones, then the costly ones."""
+    evaluations: int
+    """How many points were told, including those outside the space."""
+    costly: int | None
+    """How many constraints come with each value, once that is known."""
+
+
+def read_told(X: Any, F: Any, G: Any, task: Task, sign: float, costly: int | None) -> Told:
+    """Check the points `X`, values `F` and constraints `G`, given the number of `costly` constraints so far."""
+    variables = task.space.variables
+    full = read_points(X, variables.size)
+    values = np.fmin(sign * read_values(F, full), np.inf)  # NaN becomes +inf
+    constraints, costly = read_reported(G, full, values, costly)
+    if not np.abs(full).max(initial=0.0) <= HUGE**1.5:
+        wild = ~(np.abs(full) <= HUGE**1.5).all(axis=1)
+        raise ValueError(f"told points must be finite, got {describe(full[wild.argmax()])}")
+    x = variables.nearest(variables.extract(full))
+    if (variables.embed(x) != full).any():
+        inside = variables.admits(full)
+        for point in full[~inside]:
+            logger.warning("%s is outside the bounds or not whole: it is counted but not used", describe(point))
+        x, values, constraints = x[inside], values[inside], constraints[inside]
+    if task.constraints is not None:
+        constraints = np.hstack([task.constraints(x), constraints])
+    return Told(x, values, constraints, len(full), costly)

@@ -1,0 +1,82 @@
+"""Why a run should end, and whether it has succeeded."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from mutandis.core.answer import Answer, Best
+from mutandis.core.evolution import CONVERGENT, Evolution
+from mutandis.core.sampler import Repeats
+from mutandis.core.target import Target
+
+# Without a budget, a run that does not converge ends after this many evaluations for each variable.
+CAP = 10_000
+# Without a budget, a run in which all fail ends after this many.
+FAILURE_CAP = 200
+# The reasons that rule out success.
+FAILURES = {"unbounded", "cap", "infeasible"}
+
+
+@dataclass
+class Verdict:
+    """Reads the parts of a run, and changes none."""
+
+    evolution: Evolution
+    best: Best
+    target: Target
+    repeats: Repeats | None
+    sign: float
+
+    def reasons(self) -> dict[str, str]:
+        """The reasons to end the run, each with a sentence."""
+        task, best = self.evolution.strategy.task, self.best
+        reasons = dict(self.evolution.reasons)
+        if best.is_flat:
+            reasons |= dict.fromkeys(reasons.keys() & CONVERGENT, "the search has found no slope to follow")
+        if best.value == -math.inf and best.violation == 0:
+            reasons["unbounded"] = "the objective seems unbounded: a value was infinitely good"
+        if self.target.value is not None and self.target.met:
+            reasons["target"] = f"reached the target of {self.sign * self.target.value:g}"
+        elif self.target.needs_repeat:
+            reasons = {key: text for key, text in reasons.items() if key in FAILURES}  # one more evaluation decides
+        if task.budget is not None:
+            if task.nfev >= task.budget:
+                reasons["budget"] = f"spent the budget of {task.budget} evaluations"
+        elif task.nfev >= CAP * task.dimension:
+            reasons["cap"] = f"no convergence within the cap of {CAP * task.dimension} evaluations; set a budget"
+        elif best.row is None and task.nfev >= FAILURE_CAP:
+            reasons["failed"] = f"gave up after {task.nfev} evaluations"
+        if self.repeats is not None and not (task.noisy or self.repeats.unseen or self.target.needs_repeat):
+            reasons["exhausted"] = "every integer point within reach has been evaluated"
+        return reasons
+
+    def success(self, answer: Answer, reasons: Mapping[str, str]) -> bool:
+        """Whether `answer` is what the user asked for."""
+        if not self._is_sound(answer, reasons):
+            return False
+        return not self.best.is_flat if self.target.value is None else self.target.met
+
+    def converged(self, answer: Answer, reasons: Mapping[str, str]) -> bool:
+        """Whether a search around `answer` has found nothing better."""
+        sound = self._is_sound(answer, reasons.keys() - {"cap"})
+        return sound and not self.best.is_flat and self.evolution.converged_at(answer)
+
+    def message(self, answer: Answer, reasons: Mapping[str, str]) -> str:
+        """What is wrong with `answer`, if anything, and why the run ended."""
+        notes = list(reasons.values()) or ["the run has not ended"]
+        if math.isnan(answer.value):
+            evaluated = self.evolution.strategy.task.nfev > 0
+            notes.insert(0, "no evaluation gave a number" if evaluated else "nothing has been evaluated")
+        elif not answer.feasible:
+            notes.insert(0, "no feasible point was found, so x is the least violating one")
+        elif not self.target.met:
+            if self.best.is_flat:
+                notes.insert(0, "no two values differed, so x is no better than any other point")
+            if self.target.value is not None:
+                seems_met = answer.value <= self.target.value
+                notes.append("repeats have not confirmed the target" if seems_met else "the target was not reached")
+        return "; ".join(notes)
+
+    @staticmethod
+    def _is_sound(answer: Answer, reasons: Iterable[str]) -> bool:
+        return answer.feasible and math.isfinite(answer.value) and FAILURES.isdisjoint(reasons)
