@@ -1,22 +1,23 @@
-"""Evaluation on processes, threads and Dask."""
+"""Evaluation on processes and on executors."""
 
 import contextlib
 import heapq
 import itertools
-import logging
 import multiprocessing
 import os
 import queue
+import signal
+import sys
 import threading
 import time
-from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 import mutandis as mt
 from mutandis.loop import executors
-from support import Recorded, ellipsoid, rosenbrock, shifted_sphere, sphere
+from support import Recorded, ellipsoid, rosenbrock, sphere
 
 
 @pytest.fixture
@@ -228,21 +229,67 @@ def test_a_broken_process_pool_says_what_to_do(path):
     assert caught.value.result.fun == mt.load(path).result.fun == 5
 
 
-def test_a_dask_cluster_that_loses_a_worker_reaches_the_optimum(once, seed):
-    distributed = pytest.importorskip("distributed")
+@pytest.mark.parametrize("kind", [ThreadPoolExecutor, ProcessPoolExecutor])
+@pytest.mark.filterwarnings("ignore:.*use of fork")
+def test_the_wait_for_a_worker_to_start_is_not_evaluation_time(kind):
+    with kind(2, initializer=time.sleep, initargs=(1.2,)) as pool:
+        result = mt.minimize(sphere, [1, 1], executor=pool, max_eval_time=0.6, budget=8, history=True)
+    assert np.isfinite(result.history["fun"]).sum() == 8
 
-    def f(x):
-        if x[0] > 0.5 and once("crash"):
-            os._exit(1)
-        return float((x - 1) @ (x - 1))
 
-    settings = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
-    cluster = distributed.LocalCluster(n_workers=2, threads_per_worker=1, **settings)
-    with cluster, distributed.Client(cluster) as client:
-        result = mt.minimize(f, [0, 0], executor=client, target=1e-8, budget=2000, seed=seed)
-        assert client.status == "running"
-    assert not once("crash")
-    assert result.fun == shifted_sphere(result.x) <= 1e-8
+@pytest.mark.parametrize("workers", [1, 2, 16])
+@pytest.mark.parametrize("integrality", [False, True])
+def test_x0_is_evaluated_once(workers, integrality, seed, monkeypatch):
+    f, pool = Recorded(sphere), Simulated(workers, seed, monkeypatch)
+    result = mt.minimize(f, [5, 5, 5], integrality=integrality, noisy=False, executor=pool, budget=20, seed=seed)
+    assert (f.points == 5).all(axis=1).tolist() == [True] + 19 * [False]
+    assert result.nfev == 20
+
+
+def test_a_script_with_cached_helpers(start):
+    program = """
+        import functools
+        import mutandis as mt
+
+        @functools.lru_cache(maxsize=7)
+        def fibonacci(k):
+            return k if k < 2 else fibonacci(k - 1) + fibonacci(k - 2)
+
+        class Model:
+            @functools.cached_property
+            def offset(self):
+                return 100
+
+            @functools.cache
+            def scale(self):
+                return 2
+
+        def f(x, model):
+            return model.scale() * fibonacci(10) + model.offset + fibonacci.cache_info().maxsize
+
+        print(mt.minimize(f, [0], args=Model(), max_eval_time=60, budget=2).fun)
+    """
+    assert start(program).stdout.read() == "217.0\n"
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it calls the C library of POSIX")
+def test_a_worker_that_holds_the_gil_ends_with_its_parent(start):
+    program = """
+        import ctypes, subprocess
+        import mutandis as mt
+
+        def f(x):
+            subprocess.Popen(["sh", "-c", "sleep 0.2; echo held; sleep 40; echo outlived"])
+            ctypes.PyDLL(None).sleep(40)
+            print("outlived")
+
+        mt.minimize(f, [0], max_eval_time=60)
+    """
+    parent = start(program)
+    assert parent.stdout.readline() == "held\n"
+    parent.send_signal(signal.SIGKILL)
+    # The pipe ends only when every process that could write to it has gone.
+    assert parent.communicate(timeout=20)[0] == ""
 
 
 KINDS = [

@@ -1,35 +1,33 @@
-"""The user's own workers: a `concurrent.futures` executor or a Dask client."""
+"""Evaluation on the user's own `concurrent.futures` executor."""
 
 import logging
-import math
 import os
-import sys
-import time
-from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
-from contextlib import contextmanager, nullcontext, suppress
-from functools import partial
+from contextlib import suppress
 from queue import Empty, Queue
 from typing import Any
 
-from mutandis.common import threads
 from mutandis.common.arrays import Array
 from mutandis.loop.objective import Failed, Objective, Raised
 
 logger = logging.getLogger("mutandis")
 
-# Seconds between counts of a Dask cluster's threads, each of which is a request to its scheduler.
-RECOUNT = 1.0
-
 
 class Executor:
-    """A `Pool` on an executor, which gets no more points than it has workers: none grows stale in a queue."""
+    """A `Pool` on an executor, which gets no more points than it has workers: none grows stale in a queue.
 
-    def __init__(self, executor: Any, objective: Objective, workers: int | None) -> None:
-        self.send = partial(executor.submit, objective)
+    An executor does not say when a task begins; a process pool calls it running before any worker has started.
+    So if evaluations are `timed`, an empty task goes ahead of each. When that has ended, the evaluation is next.
+    """
+
+    def __init__(self, executor: Any, objective: Objective, workers: int | None, timed: bool) -> None:
+        self.executor = executor
+        self.objective = objective
+        self.timed = timed
         self.size = workers or getattr(executor, "_max_workers", None) or os.cpu_count() or 1
         self.in_process = not isinstance(executor, ProcessPoolExecutor)  # whether it may evaluate in our threads
         self.tickets: dict[Future[Any], int] = {}
+        self.probes: dict[Future[Any], int] = {}  # the empty tasks, each with the ticket that follows it
         self.abandoned: set[Future[Any]] = set()  # they cannot be stopped, and keep their workers
         self.ended: Queue[Future[Any]] = Queue()  # SimpleQueue.get can wait for ever on a short timeout
 
@@ -38,11 +36,14 @@ class Executor:
 
     def submit(self, ticket: int, x: Array) -> None:
         try:
-            future = self.send(x)
+            future = self._send(ticket, x)
         except BrokenExecutor as error:
             raise _broken(error) from error
         self.tickets[future] = ticket
         future.add_done_callback(self.ended.put)
+
+    def begun(self) -> list[int]:
+        return [self.probes.pop(probe) for probe in list(self.probes) if probe.done()]
 
     def collect(self, timeout: float) -> list[tuple[int, Any]]:
         ended = []
@@ -60,36 +61,29 @@ class Executor:
         if len(self.abandoned) == self.size:
             logger.warning("all workers are held by evaluations past max_eval_time; waiting for one to end")
 
+    def close(self) -> None:
+        """Withdraw the tasks that have not begun."""
+        for future in (*self.probes, *self.tickets, *self.abandoned):
+            future.cancel()
+
+    def _send(self, ticket: int, x: Array) -> Future[Any]:
+        if self.timed:
+            self.probes[self.executor.submit(_probe, self.objective.f)] = ticket
+        return self.executor.submit(self.objective, x)
+
     def _outcome(self, future: Future[Any]) -> Any:
         if future.cancelled():
             return Raised(RuntimeError("the executor cancelled an evaluation; was it shut down?"))
         error = future.exception()
-        return future.result() if error is None else self._meaning(error)
+        return future.result() if error is None else self._error_as_outcome(error)
 
-    def _meaning(self, error: BaseException) -> Failed | Raised:
+    def _error_as_outcome(self, error: BaseException) -> Failed | Raised:
         """What an error of the executor itself amounts to; those of the objective come as results."""
         return Raised(_broken(error) if isinstance(error, BrokenExecutor) else error)
 
 
-class Dask(Executor):
-    """Follows the size of the cluster. Dask itself repeats an evaluation whose worker was lost."""
-
-    def __init__(self, executor: Any, objective: Objective, workers: int | None) -> None:
-        super().__init__(executor, objective, workers)
-        self.send = partial(self.send, pure=False)  # or equal points would share one noisy evaluation
-        self.client = executor._client
-        self.in_process = bool(getattr(sys.modules["distributed"].Worker, "_instances", True))
-        self.next_count = math.inf if workers else 0.0
-
-    def free(self) -> int:
-        if time.monotonic() >= self.next_count:
-            self.size = max(sum(self.client.nthreads().values()), 1)
-            self.next_count = time.monotonic() + RECOUNT
-        return super().free()
-
-    def _meaning(self, error: BaseException) -> Failed | Raised:
-        killed = isinstance(error, sys.modules["distributed"].KilledWorker)
-        return Failed("its workers died") if killed else Raised(error)
+def _probe(function: Any) -> None:
+    """The empty task. It takes the function along so that a new worker's imports do not count as evaluation."""
 
 
 def _broken(cause: BaseException) -> BrokenExecutor:
@@ -99,19 +93,3 @@ def _broken(cause: BaseException) -> BrokenExecutor:
     )
     error.__cause__ = cause
     return error
-
-
-@contextmanager
-def borrowed(executor: Any, objective: Objective, workers: int | None) -> Iterator[Executor]:
-    """A pool on `executor`, which is left running."""
-    dask = sys.modules.get("distributed")
-    if dask is not None and isinstance(executor, dask.Client):
-        executor = executor.get_executor()
-    on_dask = dask is not None and isinstance(executor, dask.cfexecutor.ClientExecutor)
-    pool = (Dask if on_dask else Executor)(executor, objective, workers)
-    try:
-        with threads.shared() if pool.in_process else nullcontext():
-            yield pool
-    finally:
-        for future in (*pool.tickets, *pool.abandoned):
-            future.cancel()

@@ -8,6 +8,8 @@ from contextlib import AbstractContextManager, suppress
 from time import monotonic
 from typing import Any, Protocol
 
+import numpy as np
+
 from mutandis.common.arrays import Array
 from mutandis.loop.objective import Failed, Raised
 from mutandis.loop.run import Run
@@ -19,7 +21,8 @@ logger = logging.getLogger("mutandis")
 TICK = 0.1
 # When the run ends, an evaluation under way may take this many times the longest so far, plus the seconds:
 # more keeps slow results, less spares the wait for one that hangs.
-GRACE, GRACE_SECONDS = 2.0, 1.0
+GRACE = 2.0
+GRACE_SECONDS = 1.0
 
 
 class Pool(Protocol):
@@ -29,7 +32,10 @@ class Pool(Protocol):
         """How many points could begin now."""
 
     def submit(self, ticket: int, x: Array) -> None:
-        """Begin an evaluation."""
+        """Hand over a point. It may have to wait for its worker to start."""
+
+    def begun(self) -> list[int]:
+        """The tickets whose evaluations have begun since the last call. Only a time limit needs them."""
 
     def collect(self, timeout: float) -> list[tuple[int, Any]]:
         """The tickets and outcomes of the evaluations that have ended, after waiting that long for one."""
@@ -45,45 +51,45 @@ def on_workers(
     if run.over():
         return
     with open_pool() as pool:
-        foreman = Foreman(run, pool, max_eval_time)
+        dispatcher = Dispatcher(run, pool, max_eval_time)
         try:
             if synchronous:
-                in_rounds(lambda _, tickets: foreman.evaluate(tickets), run)
+                in_rounds(lambda _, tickets: dispatcher.evaluate(tickets), run)
             else:
-                foreman.keep_busy()
-            foreman.wind_down()
+                dispatcher.keep_busy()
+            dispatcher.wind_down()
         except BaseException as error:
-            foreman.salvage(error)
+            dispatcher.salvage(error)
             raise
 
 
-class Foreman:
-    """Hands points to a pool, takes the results in, and minds the time."""
+class Dispatcher:
+    """Hands points to a pool, takes the results in, and enforces the time limits."""
 
     def __init__(self, run: Run, pool: Pool, max_eval_time: float) -> None:
-        self.run, self.pool, self.max_eval_time = run, pool, max_eval_time
-        self.started: dict[int, float] = {}  # when each evaluation under way began, oldest first
-        self.longest = 0.0
+        self.run = run
+        self.pool = pool
+        self.max_eval_time = max_eval_time
+        self.submitted: dict[int, float] = {}  # when each ticket that the pool holds was handed over
+        self.deadlines: dict[int, float] = {}  # when each of those that have begun passes `max_eval_time`
+        self.longest = 0.0  # the longest wait for a result so far
+        # The ticket of x0, while it waits for its value and the strategy has not asked for that point itself.
+        self.start_ticket = 0 if run.ledger.next_ticket == 1 else None
 
     def keep_busy(self) -> None:
         """Tell results as they come, and give each free worker a new point."""
-        run, ledger = self.run, self.run.ledger
         while True:
-            if ledger.values:
-                run.tell(whole_round=False)
-            if run.over():
+            if self.run.ledger.values:
+                self.run.tell(whole_round=False)
+            if self.run.over():
                 return
-            if (room := min(self.pool.free(), ledger.room - len(self.started))) > 0:
-                if (missing := room + len(self.started) - len(ledger.points)) > 0:
-                    ledger.ask(missing)
-                for ticket in [ticket for ticket in ledger.points if ticket not in self.started][:room]:
-                    self._submit(ticket)
+            self._fill_free_workers()
             self._wait()
 
     def evaluate(self, tickets: list[int]) -> None:
         """Evaluate all of these, unless the time runs out."""
         queue = deque(tickets)
-        while (queue or self.started) and not self.run.out_of_time():
+        while (queue or self.submitted) and not self.run.out_of_time():
             for _ in range(min(self.pool.free(), len(queue))):
                 self._submit(queue.popleft())
             self._wait()
@@ -96,8 +102,8 @@ class Foreman:
 
     def salvage(self, error: BaseException) -> None:
         """Wind down after an error, which later ones must not hide; after Ctrl-C, without waiting."""
-        if isinstance(error, Exception) and self.started:
-            logger.info("%r ends the run; waiting for %d evaluations under way", error, len(self.started))
+        if isinstance(error, Exception) and self.submitted:
+            logger.info("%r ends the run; waiting for %d evaluations under way", error, len(self.submitted))
             while self._worth_waiting() and not self.run.interrupt.pressed:
                 try:
                     self._wait()
@@ -106,30 +112,58 @@ class Foreman:
         with suppress(Exception):
             self._gather(0)
 
-    def _worth_waiting(self) -> bool:
-        if not self.started or self.run.out_of_time():
+    def _fill_free_workers(self) -> None:
+        ledger = self.run.ledger
+        room = min(self.pool.free(), ledger.room - len(self.submitted))
+        if room <= 0:
+            return
+        missing = room + len(self.submitted) - len(ledger.points)
+        if missing > 0:
+            ledger.ask(missing)
+            if self._drop_second_start():
+                ledger.ask(1)
+        waiting = [ticket for ticket in ledger.points if ticket not in self.submitted]
+        for ticket in waiting[:room]:
+            self._submit(ticket)
+
+    def _drop_second_start(self) -> bool:
+        """If the strategy has asked for x0, which the loop evaluates anyway, let that one evaluation serve both."""
+        points = self.run.ledger.points
+        if self.start_ticket is None or self.start_ticket not in points:
             return False
-        return monotonic() < max(self.started.values()) + GRACE * self.longest + GRACE_SECONDS
+        for ticket, x in points.items():
+            if ticket != self.start_ticket and np.array_equal(x, points[self.start_ticket]):
+                del points[ticket]
+                self.start_ticket = None
+                return True
+        return False
+
+    def _worth_waiting(self) -> bool:
+        if not self.submitted or self.run.out_of_time():
+            return False
+        return monotonic() < max(self.submitted.values()) + GRACE * self.longest + GRACE_SECONDS
 
     def _submit(self, ticket: int) -> None:
         self.run.interrupt.check()
         self.pool.submit(ticket, self.run.ledger.points[ticket])
-        self.started[ticket] = monotonic()
+        self.submitted[ticket] = monotonic()
 
     def _wait(self) -> None:
         self.run.interrupt.check()
         self.run.show()
         now = monotonic()
-        oldest = next(iter(self.started.values()), now)
-        self._gather(max(min(TICK, self.run.deadline - now, oldest + self.max_eval_time - now), 0))
+        first_deadline = min(self.deadlines.values(), default=math.inf)
+        self._gather(max(min(TICK, self.run.deadline - now, first_deadline - now), 0))
 
     def _gather(self, timeout: float) -> None:
+        self._start_clocks()
         outcomes = self.pool.collect(timeout)
         now = monotonic()
         for ticket, _ in outcomes:
-            self.longest = max(self.longest, now - self.started.pop(ticket))
-        for ticket in [ticket for ticket, start in self.started.items() if now - start >= self.max_eval_time]:
-            del self.started[ticket]
+            self.longest = max(self.longest, now - self.submitted.pop(ticket))
+            self.deadlines.pop(ticket, None)
+        for ticket in [ticket for ticket, deadline in self.deadlines.items() if deadline <= now]:
+            del self.submitted[ticket], self.deadlines[ticket]
             self.pool.abandon(ticket)
             outcomes.append((ticket, Failed(f"it took longer than max_eval_time={self.max_eval_time:g} s")))
         if self.run.interrupt.pressed:  # Ctrl-C may have reached a simulator too, which is not the point's fault
@@ -137,6 +171,12 @@ class Foreman:
         if outcomes:
             self.run.finish_all(outcomes)
             self.run.sync()
+
+    def _start_clocks(self) -> None:
+        """An evaluation's time counts from when it begins, not from when it joined a queue."""
+        for ticket in self.pool.begun():
+            if ticket in self.submitted:
+                self.deadlines[ticket] = monotonic() + self.max_eval_time
 
 
 def _failed(outcome: Any) -> bool:

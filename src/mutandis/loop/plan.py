@@ -29,16 +29,19 @@ def plan(
             "workers, executor or max_eval_time; drop one of them"
         )
     if executor is not None:
-        from mutandis.loop.executors import borrowed
+        from mutandis.loop.borrowing import borrowed
 
         if isinstance(executor, type) or not callable(getattr(executor, "submit", None)):
             raise TypeError(f"executor must be a concurrent.futures executor or a Dask Client, got {executor!r:.200}")
-        pool = partial(borrowed, executor, objective, None if workers == -1 else workers)
+        pool = partial(
+            borrowed, executor, objective, None if workers == -1 else workers, timed=max_eval_time < math.inf
+        )
         return partial(on_workers, pool, max_eval_time, synchronous)
 
     from loky import cpu_count
 
-    from mutandis.loop.processes import pickled, processes
+    from mutandis.loop.pickling import pickled
+    from mutandis.loop.processes import processes
 
     size = cpu_count() if workers == -1 else workers or 1
     if size > MAX_PROCESSES:

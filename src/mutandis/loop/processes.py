@@ -14,24 +14,14 @@ from loky.backend import get_context
 from loky.backend.utils import kill_process_tree
 
 from mutandis.common.arrays import Array
-from mutandis.loop.objective import Failed, Objective, Raised
+from mutandis.loop.guard import Guard
+from mutandis.loop.objective import Failed, Raised
 from mutandis.loop.worker import serve
 
 # A worker is given up when it has died this many times in a row before it was ready.
 FALSE_STARTS = 3
 # Seconds that idle workers get to flush their files and exit, before they are killed.
-FAREWELL = 2.0
-
-
-def pickled(objective: Objective) -> bytes:
-    """The objective as workers get it."""
-    try:
-        return bytes(cloudpickle.dumps(objective))
-    except Exception as error:
-        raise TypeError(
-            f"the objective and its args cannot be sent to worker processes ({error}); create what cannot be "
-            "pickled inside the objective, or use threads: executor=ThreadPoolExecutor(k)"
-        ) from error
+EXIT_SECONDS = 2.0
 
 
 class Worker:
@@ -40,10 +30,11 @@ class Worker:
     def __init__(self, objective: bytes, false_starts: int = 0) -> None:
         context = get_context("loky")
         self.connection, theirs = context.Pipe()
-        self.process = context.Process(target=serve, args=(theirs, objective, os.getpid()))
+        self.process = context.Process(target=serve, args=(theirs, objective))
         self.process.start()
         theirs.close()
-        self.ready, self.false_starts = False, false_starts
+        self.ready = False  # until it has loaded the objective
+        self.false_starts = false_starts
         self.ticket: int | None = None
 
     @property
@@ -69,7 +60,15 @@ class Processes:
     def __init__(self, objective: bytes) -> None:
         self.objective = objective
         self.workers: list[Worker] = []
+        self.guard = Guard()
+        self.submitted: list[int] = []  # the tickets that `begun` has not yet reported
         self.fault: BaseException | None = None  # why a worker could not start, kept until results are safe
+
+    def add_worker(self, false_starts: int = 0) -> Worker:
+        """Start one more process."""
+        self.workers.append(Worker(self.objective, false_starts))
+        self.guard.watch(worker.process.pid for worker in self.workers)
+        return self.workers[-1]
 
     def free(self) -> int:
         return sum(worker.idle for worker in self.workers)
@@ -79,17 +78,23 @@ class Processes:
         worker.ticket = ticket
         with suppress(OSError):  # if it has just died, `collect` finds out
             worker.connection.send(x)
+        self.submitted.append(ticket)
+
+    def begun(self) -> list[int]:
+        tickets, self.submitted = self.submitted, []
+        return tickets
 
     def collect(self, timeout: float) -> list[tuple[int, Any]]:
         if self.fault is not None:
             fault, self.fault = self.fault, None
             raise fault
-        heard = wait([worker.connection for worker in self.workers], timeout)
+        readable = wait([worker.connection for worker in self.workers], timeout)
         outcomes = []
         for worker in list(self.workers):
             # A dead worker's pipe stays silent while a child of it holds the other end.
-            if worker.connection in heard or not worker.process.is_alive():
-                ticket, outcome = worker.ticket, self._hear(worker)
+            if worker.connection in readable or not worker.process.is_alive():
+                ticket = worker.ticket
+                outcome = self._receive(worker)
                 if ticket is not None:
                     outcomes.append((ticket, outcome))
                 elif isinstance(outcome, Raised):
@@ -104,30 +109,35 @@ class Processes:
         idle = [worker for worker in self.workers if worker.idle]
         try:
             for worker in self.workers:
-                (worker.connection.close if worker.idle else worker.kill)()
-            end = monotonic() + FAREWELL
+                if worker.idle:
+                    worker.connection.close()
+                else:
+                    worker.kill()
+            end = monotonic() + EXIT_SECONDS
             for worker in idle:
                 worker.process.join(max(end - monotonic(), 0))
         finally:
             for worker in self.workers:
                 worker.kill()  # an idle one may have left a simulator running
+            self.guard.close()
 
-    def _hear(self, worker: Worker) -> Any:
+    def _receive(self, worker: Worker) -> Any:
         """What the worker has sent, or what its death amounts to."""
         try:
             message = worker.connection.recv_bytes() if worker.connection.poll() else None
         except (EOFError, OSError):
             message = None
         if message is None:
-            return self._mourn(worker)
+            return self._replace_dead(worker)
         try:
             outcome = cloudpickle.loads(message)
         except Exception as error:
             outcome = Raised(error)
-        worker.ready, worker.ticket = worker.ready or outcome is None, None
+        worker.ready = worker.ready or outcome is None
+        worker.ticket = None
         return outcome
 
-    def _mourn(self, worker: Worker) -> Failed | Raised:
+    def _replace_dead(self, worker: Worker) -> Failed | Raised:
         replacement = self._replace(worker)
         code = f"exit code {worker.process.exitcode}"
         if replacement.false_starts >= FALSE_STARTS:
@@ -137,8 +147,7 @@ class Processes:
     def _replace(self, worker: Worker) -> Worker:
         worker.kill()
         self.workers.remove(worker)
-        self.workers.append(Worker(self.objective, 0 if worker.ready else worker.false_starts + 1))
-        return self.workers[-1]
+        return self.add_worker(false_starts=0 if worker.ready else worker.false_starts + 1)
 
 
 @contextmanager
@@ -147,7 +156,7 @@ def processes(objective: bytes, count: int) -> Iterator[Processes]:
     pool = Processes(objective)
     try:
         for _ in range(count):
-            pool.workers.append(Worker(objective))
+            pool.add_worker()
         yield pool
     finally:
         pool.close()

@@ -3,8 +3,6 @@
 import os
 import signal
 import sys
-import threading
-import time
 from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import Any
@@ -13,18 +11,14 @@ import cloudpickle
 
 from mutandis.loop.objective import Raised
 
-# Seconds between a worker's looks at whether its parent is alive.
-WATCH = 0.1
 
-
-def serve(connection: Connection, pickled_objective: bytes, parent: int) -> None:
+def serve(connection: Connection, pickled_objective: bytes) -> None:
     """Send None when ready, then an outcome for each point received, until the parent hangs up."""
     if sys.platform == "win32":
         signal.signal(signal.SIGINT, signal.SIG_IGN)
     else:
         # In a session of its own, the worker is out of Ctrl-C's reach and can be killed with all it started.
         os.setsid()
-        threading.Thread(target=_die_with, args=(parent,), daemon=True).start()
     with suppress(EOFError, ConnectionError):
         try:
             objective = cloudpickle.loads(pickled_objective)
@@ -39,8 +33,6 @@ def serve(connection: Connection, pickled_objective: bytes, parent: int) -> None
             except BaseException as error:
                 outcome = Raised(error)
             _send(connection, outcome)
-    if sys.platform != "win32" and os.getppid() != parent:
-        os.killpg(0, signal.SIGKILL)
 
 
 def _send(connection: Connection, outcome: Any) -> None:
@@ -50,9 +42,3 @@ def _send(connection: Connection, outcome: Any) -> None:
         refusal = TypeError(f"the objective must return a number or (value, g), got {outcome!r:.200}")
         message = cloudpickle.dumps(Raised(refusal))
     connection.send_bytes(message)
-
-
-def _die_with(parent: int) -> None:
-    while os.getppid() == parent:
-        time.sleep(WATCH)
-    os.killpg(0, signal.SIGKILL)
