@@ -11,7 +11,7 @@ from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial
 
 from mutandis_optuna import records
-from mutandis_optuna.layout import Layout, Space
+from mutandis_optuna.layout import Layout, Space, has_objects
 from mutandis_optuna.ledger import Ledger
 from mutandis_optuna.search import Search
 from mutandis_optuna.settings import Settings
@@ -23,14 +23,19 @@ class Chain:
     """One worker's copy of a study's search."""
 
     def __init__(self, study: Study, settings: Settings) -> None:
-        self.study, self.settings = study, settings
+        self.study = study
+        self.settings = settings
         self.maximize = study.direction == StudyDirection.MAXIMIZE
         self.name = settings.name(self.maximize)
         self.ledger = Ledger(study, self.name)
         self._search: Search | None = None
 
     def sample(self, trial: FrozenTrial, space: Space) -> dict[str, object]:
-        """The parameters for `trial`, once the ledger holds the trials before it."""
+        """The parameters for `trial`, once the ledger holds the trials before it.
+
+        Choices among objects are left to `chosen`. A storage returns tuples as lists, and Optuna would refuse a
+        sample from those as one from another distribution.
+        """
         # A search that is interrupted half-way is dropped, and later rebuilt from the storage.
         search, self._search = self._search, None
         if search is None or search.head < self.ledger.newest:
@@ -40,18 +45,26 @@ class Chain:
         self._search = search
         point = search.untold.get(trial.number)
         params = {} if point is None else search.layout.params(point)
-        return {name: value for name, value in params.items() if name in space}
+        return {name: value for name, value in params.items() if name in space and not has_objects(space[name])}
+
+    def chosen(self, trial: FrozenTrial, name: str) -> int | None:
+        """The position of the choice that was sampled for `trial` and the parameter `name`, if one was."""
+        search = self._search
+        if search is None or name not in search.layout.space or (point := search.untold.get(trial.number)) is None:
+            return None
+        return int(search.layout.space[name].to_internal_repr(search.layout.params(point)[name]))
 
     def _follow(self, search: Search | None) -> Search | None:
         """The search after the newest step, from `search` or a snapshot, whichever is nearer; None if there is none."""
-        trials, steps = self.ledger.trials, []
+        trials = self.ledger.trials
+        steps = []
         number: int | None = self.ledger.newest
         while search is None or number != search.head:
             step = None if number is None or number < 0 else records.read_step(trials[number])
             if step is None or step.settings != self.name:
                 return None  # a new study, or one to which only some trials were copied
             if snapshot := records.read_snapshot(trials[step.trial]):
-                search = Search.from_snapshot(snapshot, step.trial, self.settings)
+                search = Search.from_snapshot(snapshot, step.trial, self.settings, self.ledger.summary.distributions)
                 break
             steps.append(step)
             number = step.parent
@@ -60,11 +73,11 @@ class Chain:
         return search
 
     def _extend(self, search: Search | None, trial: FrozenTrial, space: Space) -> Search:
-        constraints = self.ledger.survey.constraints
+        constraints = self.ledger.summary.constraints
         if search is None or (search.layout.space, search.layout.constraints) != (space, constraints):
             logger.debug("trial %d begins a search over %s", trial.number, ", ".join(space))
             layout = Layout(space, constraints)
             search = Search(layout, self.settings.create(layout, self.maximize, trial.number))
-        step = search.advance(trial.number, self.ledger.trials, self.name)
+        step = search.advance(trial.number, self.ledger.trials, self.ledger.curves, self.name)
         records.write(self.study, trial, step, search.snapshot() if search.countdown <= 0 else "")
         return search

@@ -4,10 +4,11 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from optuna.distributions import BaseDistribution, distribution_to_json, json_to_distribution
+from optuna.distributions import BaseDistribution, CategoricalDistribution, distribution_to_json, json_to_distribution
 from optuna.trial import FrozenTrial, TrialState
 
 from mutandis_optuna.axes import Choice, axis
+from mutandis_optuna.outcomes import CONSTRAINTS, constraints_of
 
 Point = list[float]
 Space = dict[str, BaseDistribution]
@@ -17,7 +18,8 @@ class Layout:
     """The parameters of a search, side by side in the order of their names, and its constraints."""
 
     def __init__(self, space: Space, constraints: Sequence[str]) -> None:
-        self.space, self.constraints = dict(sorted(space.items())), list(constraints)
+        self.space = dict(sorted(space.items()))
+        self.constraints = list(constraints)
         self.tops: list[float] = []
         self.integrality: list[bool] = []
         self._axes = []
@@ -28,14 +30,22 @@ class Layout:
             self.integrality += [own.whole] * len(own.tops)
 
     def to_data(self) -> dict[str, Any]:
-        """The layout as JSON data."""
-        space = {name: distribution_to_json(distribution) for name, distribution in self.space.items()}
+        """The layout as JSON data. Choices that JSON cannot hold are stored as their positions."""
+        space = {}
+        for name, distribution in self.space.items():
+            if isinstance(distribution, CategoricalDistribution) and has_objects(distribution):
+                distribution = CategoricalDistribution(range(len(distribution.choices)))
+            space[name] = distribution_to_json(distribution)
         return {"space": space, "constraints": self.constraints}
 
     @classmethod
-    def from_data(cls, data: dict[str, Any]) -> "Layout":
-        """The inverse of `to_data`."""
-        return cls({name: json_to_distribution(text) for name, text in data["space"].items()}, data["constraints"])
+    def from_data(cls, data: dict[str, Any], known: Space) -> "Layout":
+        """The inverse of `to_data`. The choices are taken from `known`: within a study they cannot change."""
+        space = {name: json_to_distribution(text) for name, text in data["space"].items()}
+        for name, stored in space.items():
+            if 0 < len(_choices(stored)) == len(_choices(known.get(name))):
+                space[name] = known[name]
+        return cls(space, data["constraints"])
 
     def centre(self) -> Point:
         """The middle of each range, and one choice of each category."""
@@ -67,9 +77,22 @@ class Layout:
                 point[columns] = variables
         return point
 
-    def outcome(self, trial: FrozenTrial) -> tuple[float, list[float]]:
-        """The value and constraints of a finished trial. A pruned one's last report is no rival to final values."""
-        if trial.state != TrialState.COMPLETE or trial.value is None:
-            return math.nan, [math.inf] * len(self.constraints)
-        reported = trial.constraints if self.constraints else {}
-        return trial.value, [reported.get(key, 0.0) for key in self.constraints]
+    def outcome(self, trial: FrozenTrial, estimate: float | None) -> tuple[float, list[float]]:
+        """The value and constraints of a finished trial. For a pruned one, the `estimate` stands in for the value."""
+        reported = constraints_of(trial) if self.constraints else {}
+        unknown = trial.system_attrs.get(CONSTRAINTS, ()) is None  # `constraints_func` raised
+        if trial.state == TrialState.COMPLETE and trial.value is not None and not unknown:
+            return trial.value, [reported.get(key, 0.0) for key in self.constraints]
+        # A pruned trial may have ended before it could report that a constraint was violated.
+        if estimate is not None and all(key in reported for key in self.constraints):
+            return estimate, [reported[key] for key in self.constraints]
+        return math.nan, [math.inf] * len(self.constraints)
+
+
+def has_objects(distribution: BaseDistribution) -> bool:
+    """Whether any choice would come back changed from JSON, as a tuple does, or cannot be written at all."""
+    return any(type(choice) not in (type(None), bool, int, float, str) for choice in _choices(distribution))
+
+
+def _choices(distribution: BaseDistribution | None) -> Sequence[Any]:
+    return distribution.choices if isinstance(distribution, CategoricalDistribution) else ()

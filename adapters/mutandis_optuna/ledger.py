@@ -1,10 +1,12 @@
 """A worker's view of a study, kept up to date by reading only what may have changed."""
 
 from optuna import Study
+from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from mutandis_optuna import records
-from mutandis_optuna.survey import Survey
+from mutandis_optuna.outcomes import LearningCurves
+from mutandis_optuna.summary import Summary
 
 # Up to this many trials are read one by one; past it, one query for all is cheaper.
 FEW = 3
@@ -14,9 +16,11 @@ class Ledger:
     """The trials so far, by number; what they say of the space; and the newest step among them."""
 
     def __init__(self, study: Study, settings: str) -> None:
-        self.study, self.settings = study, settings
+        self.study = study
+        self.settings = settings
         self.trials: list[FrozenTrial] = []
-        self.survey = Survey()
+        self.summary = Summary()
+        self.curves = LearningCurves(maximize=study.direction == StudyDirection.MAXIMIZE)
         self.newest = -1
         self._unfinished: list[int] = []
 
@@ -29,7 +33,9 @@ class Ledger:
         for trial in trials:
             self.trials[trial.number : trial.number + 1] = [trial]
             if trial.state == TrialState.COMPLETE:
-                self.survey.add(trial)
+                self.curves.add(trial)
+            if trial.state in (TrialState.COMPLETE, TrialState.PRUNED):
+                self.summary.add(trial)
         self._unfinished = [trial.number for trial in trials if not trial.state.is_finished()]
 
     def _read(self, numbers: list[int]) -> list[FrozenTrial]:

@@ -27,6 +27,8 @@ class Step:
     told: list[int]
     #: The points asked after that, by the trial that each is for.
     asked: dict[int, Point]
+    #: The values told for pruned trials, by trial. A pruned trial that has none was told as failed.
+    estimates: dict[int, float]
 
 
 def write(study: Study, trial: FrozenTrial, step: Step, snapshot: str = "") -> None:
@@ -41,6 +43,7 @@ def write(study: Study, trial: FrozenTrial, step: Step, snapshot: str = "") -> N
             "parent": step.parent,
             "told": step.told,
             "asked": step.asked,
+            "estimates": step.estimates,
             "pieces": len(pieces),
         }
     )
@@ -54,7 +57,8 @@ def read_step(trial: FrozenTrial) -> Step | None:
     if data is None or data["trial"] != trial.number:
         return None
     asked = {int(number): point for number, point in data["asked"].items()}
-    return Step(trial.number, data["settings"], data["parent"], data["told"], asked)
+    estimates = {int(number): value for number, value in data.get("estimates", {}).items()}
+    return Step(trial.number, data["settings"], data["parent"], data["told"], asked, estimates)
 
 
 def read_snapshot(trial: FrozenTrial) -> str:

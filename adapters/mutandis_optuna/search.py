@@ -4,10 +4,11 @@ import json
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-from optuna.trial import FrozenTrial
+from optuna.trial import FrozenTrial, TrialState
 
 import mutandis as mt
-from mutandis_optuna.layout import Layout, Point
+from mutandis_optuna.layout import Layout, Point, Space
+from mutandis_optuna.outcomes import LearningCurves
 from mutandis_optuna.records import Step
 from mutandis_optuna.settings import Settings
 
@@ -29,29 +30,38 @@ class Search:
     #: Steps until the next snapshot.
     countdown: int = 0
 
-    def advance(self, number: int, trials: Sequence[FrozenTrial], settings: str) -> Step:
+    def advance(self, number: int, trials: Sequence[FrozenTrial], curves: LearningCurves, settings: str) -> Step:
         """Tell the results that have come in, then ask for trial `number`.
 
         Earlier trials that have no point yet get theirs first. Another worker may be making that very step, and
         this way the two do not take the same point.
         """
-        parent, first = self.head if self.head >= 0 else None, self.head + 1
+        parent = self.head if self.head >= 0 else None
+        first = self.head + 1
         self._move_to(number)
         earlier = [trials[other] for other in self.untold if other != number]
-        told = [trial.number for trial in earlier if trial.state.is_finished()]
-        self._tell(trials[other] for other in told)
+        finished = [trial for trial in earlier if trial.state.is_finished()]
+        estimates = {
+            trial.number: estimate
+            for trial in finished
+            if trial.state == TrialState.PRUNED and (estimate := curves.estimate(trial)) is not None
+        }
+        self._tell(finished, estimates)
         waiting = [other for other in range(first, number) if self._may_sample(trials[other])]
         asked: dict[int, Point] = {}
         for other in [*waiting, number]:
             # A search begins with the centre, and goes on from the best of all that is known by its first ask.
             asked[other] = self.layout.centre() if parent is None and not asked else self._ask()
         self.untold.update(asked)
-        return Step(number, settings, parent, told if parent is not None else [], asked)
+        if parent is None:  # a first step is never replayed, since a snapshot comes with it
+            return Step(number, settings, None, told=[], asked=asked, estimates={})
+        return Step(number, settings, parent, [trial.number for trial in finished], asked, estimates)
 
     def replay(self, step: Step, trials: Sequence[FrozenTrial]) -> None:
         """Follow a stored step. If the asks give other points today, the stored ones count as from elsewhere."""
         self._move_to(step.trial)
-        self._tell(trials[other] for other in step.told if other in self.untold and trials[other].state.is_finished())
+        told = [trials[other] for other in step.told if other in self.untold]
+        self._tell([trial for trial in told if trial.state.is_finished()], step.estimates)
         for other, point in step.asked.items():
             self._ask()
             self.untold[other] = point
@@ -64,15 +74,16 @@ class Search:
         return text
 
     @classmethod
-    def from_snapshot(cls, text: str, head: int, settings: Settings) -> "Search":
+    def from_snapshot(cls, text: str, head: int, settings: Settings, known: Space) -> "Search":
         """The inverse of `snapshot`."""
         data = json.loads(text)
         untold = {int(number): point for number, point in data["untold"].items()}
-        return cls(Layout.from_data(data), settings.restore(data["optimizer"]), head, untold, _interval(text))
+        return cls(Layout.from_data(data, known), settings.restore(data["optimizer"]), head, untold, _interval(text))
 
     def _move_to(self, number: int) -> None:
         self.untold.update(dict.fromkeys(range(self.head + 1, number + 1)))
-        self.head, self.countdown = number, self.countdown - 1
+        self.head = number
+        self.countdown -= 1
 
     def _may_sample(self, trial: FrozenTrial) -> bool:
         if trial.state.is_finished():
@@ -83,14 +94,14 @@ class Search:
     def _ask(self) -> Point:
         return self.optimizer.ask(1)[0].tolist()
 
-    def _tell(self, trials: Iterable[FrozenTrial]) -> None:
+    def _tell(self, trials: Iterable[FrozenTrial], estimates: dict[int, float]) -> None:
         rows = []
         for trial in trials:
             sample = self.untold.pop(trial.number)
             point = self.layout.locate(trial, sample or self.optimizer.mean.tolist(), sampled=sample is not None)
             # A trial that had no sample and none of the parameters says nothing about any point.
             if point is not None and (sample or self.layout.space.keys() & trial.params):
-                rows.append((point, *self.layout.outcome(trial)))
+                rows.append((point, *self.layout.outcome(trial, estimates.get(trial.number))))
         if rows:
             points, values, constraints = zip(*rows, strict=True)
             self.optimizer.tell(points, values, constraints if self.layout.constraints else None)

@@ -14,7 +14,7 @@ _SET_BY_THE_STUDY = {
     "x0": "study.enqueue_trial(params)",
     "bounds": "the ranges of trial.suggest_float",
     "integrality": "trial.suggest_int",
-    "constraints": "trial.set_constraint(key, value)",
+    "constraints": "constraints_func=..., or trial.set_constraint(key, value)",
     "maximize": 'optuna.create_study(direction="maximize")',
 }
 # What `mt.restore` may change, so that a change needs no new search.
@@ -35,7 +35,10 @@ class Settings:
         if not (seed is None or (isinstance(seed, Integral) and int(seed) >= 0)):
             raise ValueError(f"seed must be None or a whole number from 0 up, got {seed!r}")
         mt.create(strategy, [0.0, 0.0], **options)  # refuses bad arguments before the first trial
-        self.strategy, self.sigma0, self.options, self._seed = strategy, float(sigma0), options, seed
+        self.strategy = strategy
+        self.sigma0 = float(sigma0)
+        self.options = options
+        self._seed = seed
 
     def seed(self, *purpose: int | str) -> int | None:
         """A seed for one purpose, so that workers with equal settings do not repeat each other's points."""

@@ -3,9 +3,10 @@
 from dataclasses import dataclass, field
 
 from optuna.distributions import BaseDistribution
-from optuna.trial import FrozenTrial
+from optuna.trial import FrozenTrial, TrialState
 
 from mutandis_optuna.layout import Space
+from mutandis_optuna.outcomes import constraints_of
 
 # Each change of range costs a new search, so a parameter that has had more ranges than this is drawn at random.
 MAX_RANGES = 4
@@ -19,8 +20,8 @@ class _Parameter:
     ranges: list[BaseDistribution] = field(default_factory=list)
 
 
-class Survey:
-    """Sums up completed trials. Their order does not matter, so all workers come to the same view."""
+class Summary:
+    """Sums up completed and pruned trials. Their order does not matter, so all workers come to the same view."""
 
     def __init__(self) -> None:
         self.constraints: list[str] = []
@@ -36,10 +37,17 @@ class Survey:
         latest = {name: self._parameters[name].distribution for name in sorted(names - self.erratic)}
         return {name: distribution for name, distribution in latest.items() if not distribution.single()}
 
+    @property
+    def distributions(self) -> Space:
+        """Every parameter that a trial has used, with its latest range."""
+        return {name: parameter.distribution for name, parameter in self._parameters.items()}
+
     def add(self, trial: FrozenTrial) -> None:
-        """Take note of a completed trial."""
+        """Take note of a completed or pruned trial."""
+        if trial.state == TrialState.PRUNED and not trial.intermediate_values:
+            return  # it says no more than a failed one, and may have ended before it had all its parameters
         self._trials += 1
-        self.constraints = sorted({*self.constraints, *trial.constraints})
+        self.constraints = sorted({*self.constraints, *constraints_of(trial)})
         for name, distribution in trial.distributions.items():
             if name not in self.erratic:
                 self._add_use(name, distribution, trial.number)

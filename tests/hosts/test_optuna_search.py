@@ -1,5 +1,6 @@
 """What MutandisSampler finds, in studies that are held in memory."""
 
+import enum
 import math
 import pickle
 
@@ -10,7 +11,10 @@ import mutandis as mt
 
 optuna = pytest.importorskip("optuna")
 
+from optuna.pruners import SuccessiveHalvingPruner  # noqa: E402
+
 from mutandis_optuna import MutandisSampler  # noqa: E402
+from mutandis_optuna.outcomes import constraints_of  # noqa: E402
 
 optuna.logging.set_verbosity("ERROR")
 
@@ -19,11 +23,15 @@ def bowl(trial):
     return (trial.suggest_float("x", -5, 5) - 1) ** 2 + (trial.suggest_float("y", -5, 5) + 2) ** 2
 
 
+def feasible(trial):
+    return max(constraints_of(trial).values(), default=0) <= 0
+
+
 def solve(objective, trials, sampler, target=1e-6, **arguments):
     """The study, ended once its best feasible value is below `target`."""
 
     def enough(study, trial):
-        if trial.state.name == "COMPLETE" and trial.value < target and max(trial.constraints.values(), default=0) <= 0:
+        if trial.state.name == "COMPLETE" and trial.value < target and feasible(trial):
             study.stop()
 
     study = optuna.create_study(sampler=sampler, **arguments)
@@ -91,6 +99,7 @@ def test_an_unseeded_sampler_gives_each_study_its_own_points():
     assert points(solve(bowl, 1, sampler)) != points(solve(bowl, 1, sampler))
 
 
+@pytest.mark.skipif(not hasattr(optuna.Trial, "set_constraint"), reason="new in Optuna 5")
 def test_constraints_whose_keys_differ_between_trials(sampler):
     def objective(trial):
         value = bowl(trial) - 2
@@ -100,6 +109,53 @@ def test_constraints_whose_keys_differ_between_trials(sampler):
         return value
 
     assert solve(objective, 1500, sampler, target=1e-4).best_params == pytest.approx({"x": 2, "y": -1}, abs=0.02)
+
+
+def above_the_line(trial):
+    return [np.float32(1) - trial.params["x"] - trial.params["y"], -1]
+
+
+def test_constraints_func_also_after_pickling(seed):
+    study = solve(bowl, 10, MutandisSampler(seed=seed, constraints_func=above_the_line), target=-math.inf)
+    study = solve(bowl, 1500, pickle.loads(pickle.dumps(study)).sampler, target=2 + 1e-4)
+    assert study.best_params == pytest.approx({"x": 2, "y": -1}, abs=0.02)
+
+
+def test_a_trial_whose_constraints_func_fails_does_not_lead_the_search(seed):
+    sampler = MutandisSampler(seed=seed, constraints_func=lambda trial: [math.nan if trial.params["x"] > 0 else -1])
+    study, refused = optuna.create_study(sampler=sampler), []
+    for _ in range(120):
+        try:
+            study.optimize(bowl, 1)
+        except ValueError as error:
+            refused.append(str(error))
+    assert refused and all("must not return NaN" in message for message in refused)
+    assert np.median([point["x"] for point in points(study)[-30:]]) < 0.5
+
+
+class Kind(str, enum.Enum):
+    SMALL = "small"
+    MEDIUM = "medium"
+    LARGE = "large"
+
+
+@pytest.mark.filterwarnings("ignore:Choices for a categorical")
+@pytest.mark.parametrize(
+    "choices",
+    [[(8,), (8, 8), (16, 4)], [abs, min, math.sin], list(np.arange(3) + 7), list(Kind)],
+    ids=["tuples", "functions", "numpy", "enum"],
+)
+def test_choices_among_objects_are_searched_as_any_others_across_a_pickle(choices, seed):
+    def run(choices, pickled):
+        def objective(trial):
+            return bowl(trial) + 9 * choices.index(trial.suggest_categorical("c", choices))
+
+        study = solve(objective, 12, MutandisSampler(seed=seed), target=-math.inf)
+        study = pickle.loads(pickle.dumps(study)) if pickled else study
+        study.optimize(objective, 30)
+        return [trial.value for trial in study.trials]
+
+    assert run(choices, pickled=True) == run(["a", "b", "c"], pickled=False)
 
 
 @pytest.mark.parametrize("outcome", ["raise", "nan", "inf", "prune"])
@@ -127,6 +183,32 @@ def test_pruners(pruner, sampler):
         return value
 
     assert solve(objective, 400, sampler, target=1e-3, pruner=pruner(), study_name="brackets").best_value < 1e-3
+
+
+def training(trial, sign=1):
+    """A 5-D sphere, whose value is approached from above over 20 epochs."""
+    value = sum((trial.suggest_float(f"x{i}", -5, 5) - 1) ** 2 for i in range(5))
+    for epoch in range(20):
+        trial.report(sign * (value + 10 / (epoch + 1) - 0.5), epoch)
+        if trial.should_prune():
+            raise optuna.TrialPruned
+    return sign * value
+
+
+def test_pruned_trials_guide_the_search(seed):
+    def best(seed):
+        return solve(training, 60, MutandisSampler(seed=seed), pruner=SuccessiveHalvingPruner()).best_value
+
+    assert np.median([best(5 * seed + i) for i in range(5)]) <= 0.5
+
+
+def test_with_pruned_trials_maximising_and_resuming_change_nothing(seed):
+    low = solve(training, 30, MutandisSampler(seed=seed), -math.inf, pruner=SuccessiveHalvingPruner())
+    high = optuna.create_study(direction="maximize", pruner=SuccessiveHalvingPruner())
+    for _ in range(3):
+        high.sampler = MutandisSampler(seed=seed)
+        high.optimize(lambda trial: training(trial, sign=-1), 10)
+    assert points(low) == points(high)
 
 
 @pytest.mark.parametrize("how", ["enqueued", "added"])
@@ -208,6 +290,7 @@ def test_a_pickled_study_goes_on_as_the_original(sampler):
         ({"bounds": (0, 1)}, "suggest_float"),
         ({"sigma0": 2}, "share of each parameter's range"),
         ({"seed": -1}, "seed"),
+        ({"constraints_func": [0]}, "function of a trial"),
     ],
 )
 def test_bad_arguments_are_refused_at_once(arguments, message):

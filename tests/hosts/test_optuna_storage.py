@@ -62,6 +62,19 @@ def test_a_resumed_study_equals_an_unbroken_one(file, objective, options, tmp_pa
     assert points(study) == points(unbroken)
 
 
+@pytest.mark.filterwarnings("ignore:Choices for a categorical")
+def test_tuples_as_choices_although_a_journal_returns_lists(tmp_path, seed):
+    def objective(trial):
+        return smooth(trial) + hash(trial.suggest_categorical("layers", [(8,), (8, 8), (16, 4)])) % 7
+
+    unbroken = optuna.create_study(sampler=MutandisSampler(seed=seed))
+    unbroken.optimize(objective, 14)
+    for _ in range(2):
+        study = open_study(tmp_path / "study.log", MutandisSampler(seed=seed))
+        study.optimize(objective, 7)
+    assert [trial.value for trial in study.trials] == [trial.value for trial in unbroken.trials]
+
+
 def test_workers_that_take_turns_make_one_search(seed):
     alone, storage = optuna.create_study(sampler=MutandisSampler(seed=seed)), optuna.storages.InMemoryStorage()
     alone.optimize(mixed, 90)
