@@ -1,33 +1,61 @@
 """What is public stays, and imports point inward."""
 
 import ast
+import doctest
+import inspect
+import re
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import mutandis as mt
 from surface import PACKAGES, surface
 
 ROOT = Path(__file__).parents[1]
-# From the outside in. A module that is not named here belongs to the innermost layer.
-LAYERS = [{"__init__", "theory"}, {"api"}, {"loop"}, {"core"}, {"strategies"}]
+SOURCE = ROOT / "src"
+# From the outside in. A folder imports only from those in later rows.
+LAYERS = [
+    {"__init__"},
+    {"theory"},
+    {"api", "problems"},
+    {"loop"},
+    {"core"},
+    {"strategies", "checkpoint", "results"},
+    {"local"},
+    {"step_size", "constraints"},
+    {"models", "space"},
+    {"common"},
+]
+DEPTH = {folder: depth for depth, layer in enumerate(LAYERS) for folder in layer}
+
+
+def module_name(path):
+    return ".".join(path.relative_to(SOURCE).with_suffix("").parts).removesuffix(".__init__")
+
+
+MODULES = {module_name(path): path for path in (SOURCE / "mutandis").rglob("*.py")}
 
 
 def imports(path):
-    """The modules that a file imports when it runs."""
+    """The modules that a file imports when it runs. `from package import module` names the module."""
     tree = ast.parse(path.read_text(encoding="utf-8"))
     tree.body = [node for node in tree.body if not ast.unparse(node).startswith("if TYPE_CHECKING")]
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            yield node.module
+            assert node.level == 0, f"{path} has a relative import"
+            for alias in node.names:
+                inner = f"{node.module}.{alias.name}"
+                yield inner if inner in MODULES else node.module
 
 
-def depth(name):
-    return next((i for i, layer in enumerate(LAYERS) if name in layer), len(LAYERS))
+def folder(module):
+    return [*module.split("."), "__init__"][1]
 
 
 def test_the_public_surface_is_the_pinned_one():
@@ -35,19 +63,52 @@ def test_the_public_surface_is_the_pinned_one():
     assert surface() == (ROOT / "tests" / "surface.txt").read_text(encoding="utf-8").splitlines()
 
 
+def test_every_form_of_import_is_seen(tmp_path):
+    (path := tmp_path / "part.py").write_text("from mutandis import api, minimize\ndef f(): import mutandis.loop.run")
+    assert list(imports(path)) == ["mutandis.api", "mutandis", "mutandis.loop.run"]
+
+
 def test_imports_point_inward():
-    source = ROOT / "src" / "mutandis"
-    outward = [
-        (path.name, module)
-        for path in source.rglob("*.py")
-        for module in imports(path)
-        if module.startswith(("mutandis_", "cma", "nevergrad", "optuna"))
-        or (
-            module.startswith("mutandis.")
-            and depth(module.split(".")[1]) < depth(path.relative_to(source).parts[0].removesuffix(".py"))
-        )
-    ]
+    outward = []
+    for module, path in MODULES.items():
+        for imported in imports(path):
+            assert not imported.startswith(("mutandis_", "cma", "nevergrad", "optuna")), module
+            crosses = imported in MODULES and folder(imported) != folder(module)
+            if crosses and DEPTH[folder(imported)] <= DEPTH[folder(module)]:
+                outward.append((module, imported))
     assert outward == []
+
+
+def test_no_imports_form_a_circle():
+    graph = {module: MODULES.keys() & imports(path) for module, path in MODULES.items()}
+    assert set(TopologicalSorter(graph).static_order()) == set(MODULES)  # a circle raises, and is named
+
+
+@pytest.mark.parametrize("layer", ["api", "loop"])
+def test_the_outer_layers_use_no_private_attribute_of_the_optimiser(layer):
+    for path in (SOURCE / "mutandis" / layer).rglob("*.py"):
+        assert re.findall(r"(?:engine|optimizer)\._[a-z]\w*", path.read_text(encoding="utf-8")) == [], path
+
+
+@pytest.mark.parametrize("function", [mt.minimize, mt.maximize])
+def test_the_loop_names_every_argument_of_create_with_its_default(function):
+    def defaults(function):
+        parameters = inspect.signature(function).parameters.values()
+        return {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY and p.name != "maximize"}
+
+    assert defaults(mt.create).items() <= defaults(function).items() == defaults(mt.minimize).items()
+
+
+@pytest.mark.parametrize("module", [mt, mt.problems, mt.theory], ids=lambda module: module.__name__)
+def test_every_public_name_has_a_docstring_whose_example_holds(module, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    runner = doctest.DocTestRunner()
+    for name in module.__all__:
+        if callable(thing := getattr(module, name)):
+            assert thing.__doc__, name
+            for test in doctest.DocTestFinder().find(thing, name, globs={"mt": mt, "np": np}):
+                runner.run(test)
+    assert runner.failures == 0
 
 
 @pytest.mark.parametrize("adapter", sorted(ROOT.glob("adapters/mutandis_*")), ids=lambda path: path.name)
@@ -64,7 +125,6 @@ def test_the_library_loads_only_numpy_and_the_standard_library():
 import sys, numpy.random
 before = set(sys.modules)
 import mutandis
-mutandis.minimize, mutandis.create
 print(*{name.partition(".")[0] for name in set(sys.modules) - before} - sys.stdlib_module_names - {"numpy"})
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == ["mutandis"]

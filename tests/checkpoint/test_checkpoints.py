@@ -15,7 +15,7 @@ from mutandis.checkpoint import file as storage
 from mutandis.loop import run
 from support import Recorded, drive, rosenbrock, sphere
 
-posix = pytest.mark.skipif(sys.platform == "win32", reason="needs file locks and links")
+posix = pytest.mark.skipif(sys.platform == "win32", reason="needs links and permissions")
 
 
 @pytest.fixture
@@ -254,7 +254,6 @@ def test_a_link_and_the_permissions_are_kept(solve, path):
     assert (link.is_symlink(), path.stat().st_mode & 0o777, mt.load(path).nfev) == (True, 0o600, 50)
 
 
-@posix
 def test_a_running_checkpoint_can_be_read_but_has_one_writer(solve, path):
     def intrude(result):
         assert mt.load(path).nfev == result.nfev
@@ -266,9 +265,25 @@ def test_a_running_checkpoint_can_be_read_but_has_one_writer(solve, path):
 
 
 def test_of_two_runs_that_start_at_once_one_is_refused(path):
-    first, second = storage.CheckpointFile(path), storage.CheckpointFile(path)
-    with contextlib.closing(first):
-        first.replace({"optimizer": "first"})
-        with pytest.raises(RuntimeError, match="another run is writing"):
-            second.replace({"optimizer": "second"})
-        assert first.read() == [{"optimizer": "first"}]
+    with contextlib.closing(storage.CheckpointFile(path)), pytest.raises(RuntimeError, match="another run is writing"):
+        storage.CheckpointFile(path)
+    assert list(path.parent.iterdir()) == []
+
+
+@pytest.mark.parametrize("name", [name for name in mt.STRATEGIES if name != "auto"])
+@pytest.mark.parametrize("noisy", [False, True])
+def test_a_small_first_budget_does_not_cripple_a_classical_run(solve, name, noisy):
+    """Under noise each budget ends in measurements of the answer; the search between them is the unbroken one."""
+    f, unbroken = Recorded(rosenbrock), Recorded(rosenbrock)
+    for budget in (1, 14, 130, 330):
+        solve(f, strategy=name, noisy=noisy, budget=budget)
+    solve(unbroken, strategy=name, noisy=noisy, budget=330, checkpoint=None)
+    shared = {x.tobytes() for x in f.calls} & {x.tobytes() for x in unbroken.calls}
+    assert len(shared) >= (0.6 if noisy else 1) * len(np.unique(unbroken.points, axis=0))
+
+
+def test_a_run_keeps_the_equality_tolerance_that_it_began_with(solve):
+    solve(equality_tolerance=1e-8)
+    assert solve(budget=60).nfev == 60
+    with pytest.raises(ValueError, match="equality_tolerance"):
+        solve(equality_tolerance=1e-3)

@@ -1,7 +1,6 @@
 """History, plot, progress bar, thread counts and what an import loads."""
 
 import logging
-import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -154,14 +153,3 @@ def test_updates_take_one_thread_and_the_users_code_has_its_own_setting(watched)
 def test_the_setting_is_left_alone_while_the_objective_runs_in_threads(watched):
     with ThreadPoolExecutor(2) as pool:
         assert watched(executor=pool)["update"] == {3}
-
-
-def test_the_public_names_load_only_numpy_and_the_standard_library(start):
-    program = start("import sys; before = set(sys.modules); from mutandis import *; print(*set(sys.modules) - before)")
-    packages = {name.partition(".")[0] for name in program.stdout.read().split()} - sys.stdlib_module_names
-    assert {name for name in packages if "cython" not in name} == {"mutandis", "numpy"}
-
-
-def test_the_package_lists_its_names_and_has_no_others():
-    assert {"minimize", "Optimizer", "theory"} <= set(dir(mt))
-    assert not hasattr(mt, "minimise")

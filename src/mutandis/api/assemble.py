@@ -63,8 +63,10 @@ def assemble(
         "target": None if target is None or target in (-math.inf, math.inf) else number("target", target),
         "xtol": number("xtol", xtol, least=0),
         "ftol": number("ftol", ftol, least=0),
-        "equality_tolerance": number("equality_tolerance", equality_tolerance, above=0),
+        "equality_tolerance": None,
     }
+    if equality_tolerance is not None:
+        settings["equality_tolerance"] = number("equality_tolerance", equality_tolerance, above=0)
     if isinstance(constraints, list | tuple) and not constraints:
         constraints = None
     cheap = None if constraints is None else Constraints(constraints, variables, settings["equality_tolerance"])

@@ -23,7 +23,7 @@ def create(
     target: float | None = None,
     xtol: float = 1e-11,
     ftol: float = 1e-15,
-    equality_tolerance: float = 1e-8,
+    equality_tolerance: float | None = None,
     handler: Handler | None = None,
     **options: Any,
 ) -> Optimizer:
@@ -47,7 +47,8 @@ def create(
         target: A value that is good enough.
         xtol: Converged once the steps are below this share of the first ones.
         ftol: Converged once the best values of recent generations agree to this share of their size.
-        equality_tolerance: How far an equality constraint may be missed.
+        equality_tolerance: How far an equality constraint may be missed. By default 1e-8, adjusted for a
+            constraint whose values are very small or very large.
         handler: What becomes of infeasible points.
         options: The strategy's own, such as `popsize` and `step_size`.
 

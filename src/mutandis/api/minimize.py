@@ -38,7 +38,7 @@ def minimize(
     target: float | None = None,
     xtol: float = 1e-11,
     ftol: float = 1e-15,
-    equality_tolerance: float = 1e-8,
+    equality_tolerance: float | None = None,
     handler: Handler | None = None,
     args: Any = (),
     vectorized: bool = False,
@@ -77,7 +77,8 @@ def minimize(
         target: A value that is good enough.
         xtol: Converged once the steps are below this share of the first ones.
         ftol: Converged once the best values of recent generations agree to this share of their size.
-        equality_tolerance: How far an equality constraint may be missed.
+        equality_tolerance: How far an equality constraint may be missed. By default 1e-8, adjusted for a
+            constraint whose values are very small or very large.
         handler: What becomes of infeasible points.
         args: Further arguments of `f`.
         vectorized: Whether `f` takes many points as rows, and returns one value (and one row of `g`) for each.
@@ -176,7 +177,7 @@ def maximize(
     target: float | None = None,
     xtol: float = 1e-11,
     ftol: float = 1e-15,
-    equality_tolerance: float = 1e-8,
+    equality_tolerance: float | None = None,
     handler: Handler | None = None,
     args: Any = (),
     vectorized: bool = False,

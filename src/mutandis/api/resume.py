@@ -49,7 +49,10 @@ def resume(file: CheckpointFile, fresh: Ledger) -> Ledger:
     records, arguments = file.read(), fresh.engine.arguments
     wanted = write_recipe(arguments)
     with _blamed_on(file.path, *DAMAGE):
-        differences = _differences(upgraded(records[0]["optimizer"])["recipe"], wanted)
+        stored = upgraded(records[0]["optimizer"])["recipe"]
+        if arguments["equality_tolerance"] is None:  # a run keeps its own; the first release stored its default
+            wanted["equality_tolerance"] = stored["equality_tolerance"]
+        differences = _differences(stored, wanted)
         seed = records[0].get("loop", {}).get("seed")
     if None not in (seed, fresh.seed) and seed != fresh.seed:
         differences.append(f"seed is {seed} there and {fresh.seed} here")

@@ -3,14 +3,13 @@
 import json
 import os
 import re
-import sys
 import zlib
 from contextlib import closing, suppress
 from io import FileIO
 from pathlib import Path
 from typing import Any, BinaryIO, TypeAlias
 
-from mutandis.checkpoint.locks import hold, in_use, release
+from mutandis.checkpoint.locks import Lock
 from mutandis.checkpoint.migrations import FORMAT_VERSION
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -40,53 +39,49 @@ class CheckpointFile:
         self.path = _located(path)
         if not self.path.parent.is_dir():
             raise FileNotFoundError(f"the directory of the checkpoint {path} does not exist; create it first")
-        self._file = hold(self.path) if self.path.exists() else None
+        if self.path.exists() and not os.access(self.path, os.W_OK):
+            raise PermissionError(f"the checkpoint {path} is write-protected; allow writing, or choose another path")
+        self._lock = Lock(self.path)
+        self._file: FileIO | None = None  # open for the journal, once a snapshot has been written
         self._checksum = self._end = self._synced = 0
 
     @property
     def exists(self) -> bool:
         """Whether there was a file, or one has been written."""
-        return self._file is not None
+        return self.path.exists()
 
     def read(self) -> list[Record]:
         """The snapshot, then the records of the journal."""
-        assert self._file is not None
-        self._file.seek(0)
-        with open(self._file.fileno(), "rb", closefd=False) as file:
+        with open(self.path, "rb") as file:
             return _records(file, self.path)
 
     def replace(self, snapshot: Record) -> None:
         """Begin anew with this snapshot. At every moment the path holds the old file or the new, whole."""
         line, checksum = _line(snapshot, 0)
-        name = self.path.with_name(f".{self.path.name}.partial")
-        draft = hold(name, create=True)
+        draft = self.path.with_name(f".{self.path.name}.partial")
         try:
-            if not self.exists and self.path.exists():  # two runs have started at once
-                raise in_use(self.path)
-            with suppress(OSError):  # there may be no old file, and not every file system has permissions
-                name.chmod(self.path.stat().st_mode)
-            draft.truncate(0)
-            end = _write(draft, 0, HEADER + line)
-            os.fsync(draft.fileno())
-            if sys.platform == "win32":  # where open files cannot be renamed
-                release(draft)
-                self.close()
-            os.replace(name, self.path)
+            with FileIO(draft, "w") as file:
+                with suppress(OSError):  # there may be no old file, and not every file system has permissions
+                    draft.chmod(self.path.stat().st_mode)
+                end = _write(file, 0, HEADER + line)
+                os.fsync(file.fileno())
+            self._close_journal()  # Windows replaces no file that is open
+            os.replace(draft, self.path)
         except BaseException:
             with suppress(OSError):
-                name.unlink()
-            release(draft)
+                draft.unlink()
             raise
-        self.close()
-        self._file = hold(self.path) if draft.closed else draft
-        self._checksum, self._end, self._synced = checksum, end, end
+        self._file = FileIO(self.path, "r+")
+        self._checksum = checksum
+        self._end = self._synced = end
         _sync_directory(self.path.parent)
 
     def append(self, record: Record) -> None:
         """Add to the journal; the record survives the death of this process. One that fails is written over."""
         assert self._file is not None
         line, checksum = _line(record, self._checksum)
-        self._checksum, self._end = checksum, _write(self._file, self._end, line)
+        self._end = _write(self._file, self._end, line)
+        self._checksum = checksum
 
     def sync(self) -> None:
         """Make the journal survive a power cut too."""
@@ -96,8 +91,13 @@ class CheckpointFile:
 
     def close(self) -> None:
         """Leave the file to others."""
+        self._close_journal()
+        self._lock.release()
+
+    def _close_journal(self) -> None:
         if self._file is not None:
-            release(self._file)
+            self._file.close()
+            self._file = None
 
 
 def _located(path: Any) -> Path:

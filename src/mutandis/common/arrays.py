@@ -16,8 +16,3 @@ def lapack() -> Any:
     from scipy.linalg import lapack
 
     return lapack
-
-
-def largest(numbers: Array) -> float:
-    """`numbers.max()`, at a fifth of its cost on the short arrays of a generation."""
-    return numbers.item(numbers.argmax())

@@ -27,19 +27,48 @@ def read_points(given: Any, size: int) -> Array:
     return points
 
 
+def as_numbers(given: Any) -> np.ndarray | None:
+    """What the user's code returned as an array of booleans or real numbers, NaN where it is masked; else None."""
+    if isinstance(given, list | tuple) and not all(isinstance(item, float) for item in given):
+        return _stacked(given)
+    try:
+        array = np.asanyarray(given)
+    except Exception:  # as a tensor with a graph does, or one on another device
+        return _converted(given)
+    if array.dtype.kind not in "biuf":
+        return _converted(given) if array.dtype.kind in "OV" else None
+    if type(array) is not np.ndarray and np.ma.is_masked(array):
+        return np.where(np.ma.getmaskarray(array), False if array.dtype == bool else np.nan, np.asarray(array))
+    return np.asarray(array)
+
+
+def _converted(given: Any) -> np.ndarray | None:
+    """`as_numbers` for what NumPy cannot read, but `float` can."""
+    if len(getattr(given, "shape", ())):
+        return _stacked(given)
+    try:
+        return np.array(float(given))
+    except (TypeError, ValueError, OverflowError):
+        return None
+
+
+def _stacked(items: Any) -> np.ndarray | None:
+    rows = [as_numbers(item) for item in items]
+    if any(row is None for row in rows) or len({row.shape for row in rows if row is not None}) > 1:
+        return None
+    return np.array(rows)
+
+
 def read_value(given: Any, point: Array) -> float:
     """The one number that came back for `point`."""
-    if isinstance(given, Real | Decimal):
+    if isinstance(given, float | Real | Decimal):
         try:
             return float(given)
         except OverflowError:
             return np.inf if given > 0 else -np.inf  # type: ignore[operator]
-    try:
-        array = np.asarray(given)
-        if array.size == 1 and array.dtype.kind in "biuf":
-            return float(array.item())
-    except (TypeError, ValueError):
-        pass
+    array = as_numbers(given)
+    if array is not None and array.size == 1:
+        return float(array.item())
     raise TypeError(
         f"the value at {describe(point)} must be one real number (NaN for a failed evaluation), got {given!r:.200}"
     )
@@ -48,12 +77,9 @@ def read_value(given: Any, point: Array) -> float:
 def read_values(given: Any, points: Array) -> Array:
     """One number for each point, in a new array."""
     k = len(points)
-    try:
-        values = np.array(given)
-        if values.shape == (k,) and values.dtype.kind in "iuf":
-            return values.astype(float, copy=False)
-    except (TypeError, ValueError):
-        pass
+    values = as_numbers(given)
+    if values is not None and values.shape == (k,):
+        return values.astype(float)
     listed = isinstance(given, list | tuple) or (hasattr(given, "shape") and len(given.shape) > 0)
     items = list(given) if listed else [given]
     if len(items) != k:
@@ -67,14 +93,14 @@ def read_constraint_values(given: Any, point: Array) -> Array:
     """The constraint values at `point` as a flat array: True becomes -1, and False and NaN become +inf."""
     if isinstance(given, list | tuple) and not all(isinstance(item, float) for item in given):
         return np.concatenate([read_constraint_values(item, point) for item in given])
-    values = np.asarray(given)
-    if values.dtype.kind == "b":
-        return np.where(values.ravel(), -1.0, np.inf)
-    if values.dtype.kind not in "iuf":
+    values = as_numbers(given)
+    if values is None:
         raise TypeError(
             f"the constraints at {describe(point)} must be numbers (feasible where at most 0) or booleans "
             f"(True where feasible), got {given!r:.200}"
         )
+    if values.dtype.kind == "b":
+        return np.where(values.ravel(), -1.0, np.inf)
     return np.maximum(np.fmin(values.ravel(), np.inf, dtype=float), -1e300)
 
 

@@ -7,7 +7,7 @@ not at all while `minimize` has the objective running in other threads.
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -26,18 +26,17 @@ def _libraries(scipy_loaded: bool) -> list[Any]:
     return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
-def single(dimension: int, popsize: int) -> AbstractContextManager[None]:
+class Single:
     """A block of the optimiser's own work, on one thread if BLAS might otherwise start more."""
-    return _one_thread() if dimension > SMALL and popsize > 1 else nullcontext()
 
+    def __init__(self, dimension: int, popsize: int) -> None:
+        self.needed = dimension > SMALL and popsize > 1
 
-@contextmanager
-def _one_thread() -> Iterator[None]:
-    lowered = _lower()
-    try:
-        yield
-    finally:
-        if lowered:
+    def __enter__(self) -> None:
+        self.lowered = self.needed and _lower()
+
+    def __exit__(self, *exception: object) -> None:
+        if self.lowered:
             _reset()
 
 

@@ -7,51 +7,74 @@ import numpy as np
 
 from mutandis.common import threads
 from mutandis.common.arrays import Array
-from mutandis.common.outcomes import describe, read_constraint_values
+from mutandis.common.outcomes import as_numbers, describe, read_constraint_values
+from mutandis.constraints.differences import jacobian
+from mutandis.constraints.tolerance import default_tolerances
 from mutandis.space.variables import Variables
-
-# The step of a forward difference, relative to the variable: the root of the machine precision.
-DIFFERENCE = 1.5e-8
 
 
 class Interval:
     """lb ≤ function(x) ≤ ub, as SciPy's constraint objects state it. An equality becomes two inequalities."""
 
-    def __init__(self, constraint: Any, size: int, tolerance: float) -> None:
+    def __init__(self, constraint: Any, variables: Variables, tolerance: float | None) -> None:
+        self.variables = variables
         self.function: Callable[[Array], Any]
         if hasattr(constraint, "A"):
             matrix = constraint.A if hasattr(constraint.A, "toarray") else np.atleast_2d(constraint.A)
-            if matrix.shape[1] != size:
-                raise ValueError(f"a LinearConstraint has {matrix.shape[1]} columns, but there are {size} variables")
+            if matrix.shape[1] != variables.size:
+                raise ValueError(
+                    f"a LinearConstraint has {matrix.shape[1]} columns, but there are {variables.size} variables"
+                )
             self.function = matrix.dot
         else:
             self.function = constraint.fun
-        lower, upper = np.broadcast_arrays(np.asarray(constraint.lb, float), np.asarray(constraint.ub, float))
-        if not (lower <= upper).all():
+        self.lower, self.upper = np.broadcast_arrays(np.asarray(constraint.lb, float), np.asarray(constraint.ub, float))
+        if not (self.lower <= self.upper).all():
             raise ValueError(f"a constraint needs lb <= ub, got lb={constraint.lb!r} and ub={constraint.ub!r}")
-        slack = np.where(lower == upper, tolerance, 0.0)
-        self.lower, self.upper = lower - slack, upper + slack
+        self.has_equality = bool((self.lower == self.upper).any())
+        if self.has_equality:
+            self._widen_equalities(tolerance)
 
     def __call__(self, x: Array) -> Array:
-        values = np.asarray(self.function(x), dtype=float).ravel()
-        if self.lower.size not in (1, len(values)):
-            raise ValueError(f"a constraint has {self.lower.size} bounds, but gave {len(values)} values")
+        values = self._values(x)
         lower, upper = np.broadcast_to(self.lower, values.shape), np.broadcast_to(self.upper, values.shape)
         low, high = np.isfinite(lower), np.isfinite(upper)
         return np.concatenate([lower[low] - values[low], values[high] - upper[high]])
+
+    def _values(self, x: Array) -> Array:
+        given = self.function(x)
+        values = as_numbers(given)
+        if values is None:
+            raise TypeError(f"a constraint must give numbers, got {given!r:.200} at {describe(x)}")
+        if self.lower.size not in (1, values.size):
+            raise ValueError(f"a constraint has {self.lower.size} bounds, but gave {values.size} values")
+        return values.astype(float).ravel()
+
+    def _widen_equalities(self, tolerance: float | None) -> None:
+        shape = self._values(self.variables.embed(self.variables.x0)).shape
+        lower, upper = np.broadcast_to(self.lower, shape), np.broadcast_to(self.upper, shape)
+        equal = lower == upper
+
+        def residuals(x: Array) -> Array:
+            return np.array([(self._values(point) - lower)[equal] for point in self.variables.embed(x)])
+
+        slack = np.zeros(shape)
+        slack[equal] = default_tolerances(residuals, self.variables) if tolerance is None else tolerance
+        self.lower, self.upper = lower - slack, upper + slack
 
 
 class Constraints:
     """All cheap constraints, as a function of the free variables."""
 
-    def __init__(self, given: Any, variables: Variables, tolerance: float) -> None:
+    def __init__(self, given: Any, variables: Variables, tolerance: float | None) -> None:
         self.variables = variables
         self.parts: list[Callable[[Array], Any]] = []
         self.has_equality = False
         for item in given if isinstance(given, list | tuple) else [given]:
             if hasattr(item, "lb") and hasattr(item, "ub") and (hasattr(item, "A") or hasattr(item, "fun")):
-                self.parts.append(Interval(item, variables.size, tolerance))
-                self.has_equality |= bool(np.any(np.equal(item.lb, item.ub)))
+                interval = Interval(item, variables, tolerance)
+                self.parts.append(interval)
+                self.has_equality |= interval.has_equality
             elif callable(item):
                 self.parts.append(item)
             else:
@@ -69,11 +92,8 @@ class Constraints:
         return np.array(rows) if rows else np.empty((0, self.count))
 
     def jacobian(self, x: Array, at_x: Array) -> Array:
-        """Forward differences that stay within the bounds; 0 where a constraint is not a number."""
-        steps = inward_steps(x, DIFFERENCE * (np.abs(x) + 0.1 * self.variables.sigma0), self.variables)
-        with np.errstate(invalid="ignore", over="ignore"):
-            slopes = (self(x + np.diag(steps)) - at_x).T / steps
-        return np.where(np.isfinite(slopes), slopes, 0.0)
+        """The slopes at `x`, where the constraints are `at_x`: one row a constraint."""
+        return jacobian(self, x, at_x, self.variables)
 
     def _row(self, point: Array) -> Array:
         pieces = []
@@ -89,9 +109,3 @@ class Constraints:
                 values = np.full(width, np.inf)  # one NaN for all
             pieces.append(values)
         return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
-
-
-def inward_steps(x: Array, lengths: Array, variables: Variables) -> Array:
-    """Steps of these lengths along each axis, turned or shortened to stay within the bounds, and exact at `x`."""
-    lengths = np.minimum(np.maximum(lengths, 4 * np.spacing(np.abs(x))), (variables.upper - variables.lower) / 2)
-    return np.clip(x + np.where(x + lengths > variables.upper, -lengths, lengths), variables.lower, None) - x

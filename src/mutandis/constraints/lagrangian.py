@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from mutandis.constraints.forms import Constraints
 from mutandis.constraints.handler import Handler, Search, feasible_first
 from mutandis.models.archive import Archive
 from mutandis.models.least_distance import cone_coefficients, relaxed_least_distance
+from mutandis.models.regression import by_svd, regress
 
 # Points in the linear model, per variable: more average out curvature, fewer follow the search more closely.
 MEMORY = 4
@@ -56,17 +58,11 @@ class AugmentedLagrangian(Handler):
         self.multipliers = self.penalties = None
         if len(self.archive) < n + 3:
             return
-        z = np.clip(search.whiten(self.archive.x), -1e50, 1e50)
-        weights = 1 / (1 + np.square(z).sum(axis=1) / n)[:, None]
-        design = weights * np.column_stack([np.ones(len(z)), z])
-        latest = self.archive.responses[-1]
-        responses = weights * (self.archive.responses - latest)
-        solution = np.linalg.lstsq(design, responses, rcond=1e-10)[0]
-        missed = (responses - design.dot(solution)) / np.linalg.norm(weights)
-        gradient, normals, levels = solution[1:, 0], solution[1:, 1:].T, (latest + solution[0])[1:]
+        gradient, normals, levels, missed = self._linear_model(search)
         squares = np.square(normals).sum(axis=1)
         # A first estimate, from the constraints within reach of the samples.
-        multipliers, near = np.zeros(len(levels)), levels > -(2 + np.sqrt(n)) * np.sqrt(squares)
+        multipliers = np.zeros(len(levels))
+        near = levels > -(2 + np.sqrt(n)) * np.sqrt(squares)
         multipliers[near] = cone_coefficients(normals[near], -gradient)
         # z·z/2 varies by √(n/2); the floor keeps the model's step within about one typical step.
         curvature = max(
@@ -75,16 +71,25 @@ class AugmentedLagrangian(Handler):
             1e-12 * float(np.linalg.norm(gradient)),
         )
         drifting = ((levels > self.violations) & (2 * levels > np.sqrt(squares))).any()
-        self.stiffness, self.violations = min(max(self.stiffness * (STIFFEN if drifting else EASE), 1.0), 1e12), levels
+        self.stiffness = min(max(self.stiffness * (STIFFEN if drifting else EASE), 1.0), 1e12)
+        self.violations = levels
         step = relaxed_least_distance(-gradient / curvature, normals, levels) if curvature else None
         if step is None:
             return
         move, multipliers = step[0], curvature * step[1]
         if (levels[squares == 0] <= 0).all() and (levels + normals.dot(move) <= np.sqrt(squares)).all():
-            self.multipliers, self.penalties = (
-                multipliers,
-                self.stiffness * curvature / np.where(squares > 0, squares, np.inf),
-            )
+            self.multipliers = multipliers
+            self.penalties = self.stiffness * curvature / np.where(squares > 0, squares, np.inf)
+
+    def _linear_model(self, search: Search) -> tuple[Array, Array, Array, Array]:
+        """In whitened coordinates: the gradient, the constraints' normals and levels, and what the model misses."""
+        z = np.clip(search.whiten(self.archive.x), -1e50, 1e50)
+        weights = 1 / (1 + np.square(z).sum(axis=1) / z.shape[1])
+        latest = self.archive.responses[-1]
+        terms = np.column_stack([np.ones(len(z)), z])
+        fit = regress(terms, self.archive.responses - latest, weights, partial(by_svd, cutoff=1e-10))
+        at_mean, slopes = latest + fit.coefficients[0], fit.coefficients[1:]
+        return slopes[:, 0], slopes[:, 1:].T, at_mean[1:], fit.residuals / np.linalg.norm(weights)
 
     def merit(self, batch: Batch, search: Search) -> Array:
         if self.multipliers is None or self.penalties is None:

@@ -7,6 +7,8 @@ from mutandis.constraints.forms import Constraints
 from mutandis.models.least_distance import box_rows, relaxed_least_distance
 
 MAX_STEPS = 20
+# A violation that a step leaves as it was, though it is this many rounding errors large, has few digits.
+COARSE = 100.0
 
 
 def project(x: Array, metric: Array, constraints: Constraints) -> tuple[Array, bool]:
@@ -33,6 +35,9 @@ def _descend(x: Array, metric: Array, constraints: Constraints) -> tuple[Array, 
     x = np.clip(x, lower, upper)
     levels = constraints(x[None])[0]
     worst, jacobian = np.inf, None
+    push = 0.0
+    # A variable near 0 counts as a thousandth of its first step, unless that comes from token bounds.
+    least_size = np.minimum(1e-3 * constraints.variables.sigma0, np.abs(x) + 1)
     for attempt in range(MAX_STEPS):
         before, worst = worst, levels.max(initial=0.0)
         if worst in (0, np.inf):
@@ -40,12 +45,15 @@ def _descend(x: Array, metric: Array, constraints: Constraints) -> tuple[Array, 
         if jacobian is None or worst > 0.01 * before:
             jacobian = constraints.jacobian(x, levels)
         # Aim a rounding error inside, since a point a rounding error outside is of no use.
-        inset = 2.0**attempt * 2e-16 * np.abs(jacobian).dot(np.abs(x) + 1e-3 * constraints.variables.sigma0)
+        inset = 2.0**attempt * 2e-16 * np.abs(jacobian).dot(np.abs(x) + least_size)
+        # A constraint with few digits shows no change after a short step, so it is pushed ever further.
+        coarse = worst == before and worst > COARSE * inset.max()
+        push = 2 * push + 1 if coarse else 0.0
         walls, heights = box_rows(x, metric, lower, upper)
         solution = relaxed_least_distance(
             np.zeros(metric.shape[1]),
             np.vstack([jacobian.dot(metric), walls]),
-            np.append(levels + inset, heights),
+            np.append(levels + push * np.maximum(levels, 0) + inset, heights),
         )
         if solution is None or not solution[0].any():
             break

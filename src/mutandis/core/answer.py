@@ -10,6 +10,7 @@ from mutandis.common.batch import Batch
 from mutandis.common.stored import keys
 from mutandis.constraints.handler import Search
 from mutandis.models.archive import Archive
+from mutandis.models.regression import regress
 from mutandis.strategies.base import Strategy
 
 # The mean is averaged over about this share of the run: more cancels noise, less follows progress.
@@ -51,17 +52,17 @@ class Best:
 
     def offer(self, told: Batch) -> None:
         """Keep the best of `told`, if it is better."""
-        outcomes = zip(told.violations.tolist(), told.values.tolist(), strict=True)
-        usable = [(outcome, i) for i, outcome in enumerate(outcomes) if outcome[1] < math.inf]
+        violations = told.violations.tolist() if told.constraints.size else [0.0] * len(told)
+        outcomes = list(zip(violations, told.values.tolist(), strict=True))
+        usable = [outcome for outcome in outcomes if outcome[1] < math.inf]
         if not usable:
             return
-        outcome, i = min(usable)
-        known = (self.violation, self.value)
+        best, known = min(usable), (self.violation, self.value)
         self.numbers += len(usable)
-        self.varied = self.varied or outcome != max(usable)[0] or (self.row is not None and outcome != known)
-        if outcome < known:
-            self.row = told.take(np.array([i]))
-            self.violation, self.value = outcome
+        self.varied = self.varied or best != max(usable) or (self.row is not None and best != known)
+        if best < known:
+            self.row = told.take(np.array([outcomes.index(best)]))
+            self.violation, self.value = best
 
 
 class Estimate:
@@ -139,8 +140,8 @@ class Estimate:
         search = Search(strategy)
         z = np.clip(search.whiten(self.archive.x) - search.whiten(x[None]), -1e50, 1e50)
         squares = np.square(z).mean(axis=1)
-        weights = 1 / (1 + squares)[:, None]
+        weights = 1 / (1 + squares)
         terms = [np.ones(len(z))]
         if len(z) > 10:
             terms += [squares, *z.T] if len(z) > 4 * z.shape[1] else [squares]
-        return np.linalg.lstsq(weights * np.column_stack(terms), weights * self.archive.responses, rcond=None)[0][0]
+        return regress(np.column_stack(terms), self.archive.responses, weights).coefficients[0]

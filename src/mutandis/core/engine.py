@@ -25,6 +25,9 @@ from mutandis.core.target import Target
 from mutandis.core.verdict import Verdict
 from mutandis.results.result import Result
 
+# The requests whose results the strategy does not see.
+MEASUREMENTS = {Request.AUDIT, Request.CONFIRMATION}
+
 
 class Engine:
     """The inside of an optimiser. Users drive it through `Optimizer`, which documents the calls; the loop, directly."""
@@ -86,7 +89,7 @@ class Engine:
             return np.empty((0, self.variables.size))
         fits(f"ask({k})", 4 * k * self.variables.size, "ask for fewer points at a time")
         try:
-            with threads.single(self.task.dimension, self.strategy.popsize):
+            with threads.Single(self.task.dimension, self.strategy.popsize):
                 if len(self.task.pending):
                     self._advance()
                 batch = self._draw(k)
@@ -111,7 +114,7 @@ class Engine:
             batch = self.pending.claim(told.x)
             batch.values = told.values
             batch.constraints = told.constraints
-            with threads.single(self.task.dimension, self.strategy.popsize):
+            with threads.Single(self.task.dimension, self.strategy.popsize):
                 self._record(batch)
 
     def stop(self) -> dict[str, str]:
@@ -169,7 +172,7 @@ class Engine:
         self.best.offer(told)
         if self.repeats is not None:
             self.repeats.remember(told)
-        if not {Request.AUDIT, Request.CONFIRMATION}.isdisjoint(told.tags.tolist()):
+        if not MEASUREMENTS.isdisjoint(told.tags.tolist()):
             audits = told.tags == Request.AUDIT
             self.estimate.measurements += told.values[audits & np.isfinite(told.values)].tolist()
             told = told.take(~audits & (told.tags != Request.CONFIRMATION))

@@ -86,7 +86,7 @@ class Evolution:
             strategy.task.handler.observe(generation, Search(strategy))
         generation = strategy.rank(generation)
         # Nothing can be learnt if even the best point failed, or violates a constraint by an unknown amount.
-        blind = math.inf in (generation.values[0], *generation.constraints[0])
+        blind = generation.values[0] == math.inf or math.inf in generation.constraints[0].tolist()
         sigma = strategy.sigma
         if blind:
             strategy.recover(generation, self._foothold(best))

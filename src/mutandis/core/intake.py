@@ -37,7 +37,7 @@ def read_told(X: Any, F: Any, G: Any, task: Task, sign: float, costly: int | Non
         wild = ~(np.abs(full) <= HUGE**1.5).all(axis=1)
         raise ValueError(f"told points must be finite, got {describe(full[wild.argmax()])}")
     x = variables.nearest(variables.extract(full))
-    if (variables.embed(x) != full).any():
+    if variables.embed(x).tobytes() != full.tobytes():
         inside = variables.admits(full)
         for point in full[~inside]:
             logger.warning("%s is outside the bounds or not whole: it is counted but not used", describe(point))

@@ -36,15 +36,18 @@ class Pending:
 
     def claim(self, x: Array) -> Batch:
         """The told points `x`, with what is known from their asking. They are no longer pending."""
+        pending = self.task.pending
+        if x.tobytes() == pending.x.tobytes():  # the plain loop, which the search below would slow by a third
+            self.task.pending = self._nothing
+            return pending
         rows = self._equal_rows(x)
-        if UNKNOWN not in rows:
-            return self._remove(rows)
         self._add_similar_rows(rows, x)
         asked = rows != UNKNOWN
         if not asked.any():
             return from_elsewhere(self.strategy, x)
         known = self._remove(rows[asked])
-        self._move(known, x[asked])
+        if (known.x != x[asked]).any():
+            self._move(known, x[asked])
         if asked.all():
             return known
         told_order = np.argsort(~asked, kind="stable").argsort()
@@ -69,7 +72,7 @@ class Pending:
     def _add_similar_rows(self, rows: Indices, x: Array) -> None:
         """Fill in the unknown `rows` of the told points that were rounded or repaired."""
         asked = self.task.pending.x
-        if not len(asked):
+        if not len(asked) or UNKNOWN not in rows:
             return
         steps = self._distances(asked, self._centre())
         free = np.ones(len(asked), bool)
@@ -83,9 +86,8 @@ class Pending:
 
     def _remove(self, rows: Indices) -> Batch:
         pending = self.task.pending
-        left = np.ones(len(pending), bool)
-        left[rows] = False
-        self.task.pending = pending.take(left) if len(rows) < len(pending) else self._nothing
+        left = np.delete(np.arange(len(pending)), rows)
+        self.task.pending = pending.take(left) if len(left) else self._nothing
         return pending.take(rows)
 
     def _move(self, asked: Batch, x: Array) -> None:

@@ -29,17 +29,20 @@ def from_elsewhere(strategy: Strategy, x: Array) -> Batch:
 def draw(strategy: Strategy, k: int, widening: float = 1.0) -> Batch:
     """`k` points: the strategy's proposals, then samples, as the handler leaves them."""
     task = strategy.task
-    batch, proposal = None, strategy.propose(k)
+    batch = None
+    proposal = strategy.propose(k)
     if proposal is not None:
-        x = proposal[0]
-        batch = from_elsewhere(strategy, x.astype(float) if task.space.is_plain else task.space.variables.nearest(x))
-        batch.tags = proposal[1]
+        x, tags = proposal
+        batch = from_elsewhere(strategy, task.space.variables.nearest(x))
+        batch.tags = tags
         k -= len(batch)
     if batch is None or k:
         traits = strategy.breed(k)
-        points, born = strategy.mutate(traits), strategy.age
+        points = strategy.mutate(traits)
+        born = strategy.age
         if widening > 1:
-            points, born = strategy.mean + widening * (points - strategy.mean), FOREIGN
+            points = strategy.mean + widening * (points - strategy.mean)
+            born = FOREIGN
         samples = Batch.unevaluated(task.space.to_user(points), points, traits, born)
         batch = samples if batch is None else Batch.join(batch, samples)
     if task.constraints is not None:

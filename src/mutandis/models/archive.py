@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mutandis.common.arrays import Array, largest
+from mutandis.common.arrays import Array
 from mutandis.common.batch import Batch
 from mutandis.common.stored import keys
 
@@ -29,9 +29,8 @@ class Archive:
         x, responses = batch.x, batch.responses
         if batch.constraints.size:
             responses[:, 1:] = np.maximum(batch.constraints, -LARGEST)
-        if not (len(x) and largest(np.abs(responses)) <= LARGEST):
-            usable = (np.abs(responses) <= LARGEST).all(axis=1)
-            x, responses = x[usable], responses[usable]
+        usable = (np.abs(responses) <= LARGEST).all(axis=1)
+        x, responses = x[usable], responses[usable]
         if not len(self.x):
             self.responses = responses[:0]
         self.x = np.concatenate([self.x, x])[-self.capacity :]

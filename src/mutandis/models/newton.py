@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mutandis.common.arrays import Array, lapack, largest
+from mutandis.common.arrays import Array, lapack
 from mutandis.models.least_distance import relaxed_least_distance
 from mutandis.models.quadratic import Quadratic
 
@@ -34,7 +34,7 @@ def principal_curvatures(hessian: Array, floor: float) -> tuple[Array, Array]:
 def newton_step(model: Quadratic, radius: float) -> Step:
     """The step to the minimum of the first response, cut to `radius`."""
     gradient = model.gradient[0]
-    curvatures, axes = principal_curvatures(model.hessian[0], largest(np.abs(gradient)))
+    curvatures, axes = principal_curvatures(model.hessian[0], float(np.abs(gradient).max()))
     return Step(_cut(axes.dot(gradient.dot(axes) / -curvatures), radius), curvatures, axes)
 
 

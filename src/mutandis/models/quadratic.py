@@ -5,11 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from mutandis.common.arrays import Array, Indices, lapack, largest
-
-# Added to the unit diagonal of the normal equations: it settles coefficients that the points leave open,
-# at the price of a relative error of this size in the others.
-RIDGE = 1e-13
+from mutandis.common.arrays import Array, Indices
+from mutandis.models.regression import by_normal_equations, regress
 
 
 @dataclass(slots=True)
@@ -41,29 +38,24 @@ def fit_quadratic(z: Array, responses: Array, weights: Array, full: bool = True)
     """
     k, n = z.shape
     rows, columns = _pairs(n, full)
-    zt = np.ascontiguousarray(z.T)
-    design = np.empty((1 + n + len(rows), k))
-    design[0] = weights
-    linear = np.multiply(zt, weights, out=design[1 : n + 1])
-    products = linear.take(rows, 0, out=design[n + 1 :], mode="clip")  # the default mode would copy
-    products *= zt.take(columns, 0)
+    terms = np.empty((1 + n + len(rows), k))
+    terms[0] = 1
+    terms[1 : n + 1] = z.T
+    terms[n + 1 :] = terms[1 + rows] * terms[1 + columns]
 
-    squares = weights * weights
-    level = squares.dot(responses) / weights.dot(weights)
-    target = (responses - level) * weights[:, None]
-    size = np.abs(target).max(axis=0) + 1e-300
-    target /= size
-
-    normal = design.dot(design.T)
-    diagonal = normal.reshape(-1)[:: len(normal) + 1]
-    diagonal[:] = (1 + RIDGE) * diagonal + 1e-30 * diagonal[0]
-    _, solution, failure = lapack().dposv(normal.T, design.dot(target), lower=True, overwrite_a=True, overwrite_b=True)
-    missed = np.square(target - design.T.dot(solution)).sum(axis=0)
-    if failure or not largest(missed) < np.inf:
+    level = np.square(weights).dot(responses) / weights.dot(weights)
+    deviations = responses - level
+    fit = regress(terms.T, deviations, weights, by_normal_equations)
+    if not np.isfinite(fit.residuals).all():
         return None
-    solution = (solution * size).T
-    hessian = np.zeros((len(solution), n, n))
-    hessian[:, rows, columns] = solution[:, n + 1 :]
-    hessian = hessian + hessian.transpose(0, 2, 1)
-    residual = np.sqrt(missed / (np.square(target).sum(axis=0) + 1e-300))
-    return Quadratic(solution[:, 0] + level, solution[:, 1 : n + 1], hessian, residual)
+    solution = fit.coefficients.T
+    upper = np.zeros((len(solution), n, n))
+    upper[:, rows, columns] = solution[:, n + 1 :]
+    missed = np.hypot.reduce(fit.residuals, axis=0)  # a sum of squares could overflow
+    scatter = np.hypot.reduce(weights[:, None] * deviations, axis=0)
+    return Quadratic(
+        constant=solution[:, 0] + level,
+        gradient=solution[:, 1 : n + 1],
+        hessian=upper + upper.transpose(0, 2, 1),
+        residual=missed / (scatter + 1e-300),
+    )

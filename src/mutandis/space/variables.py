@@ -22,12 +22,13 @@ class Variables:
         start = None if x0 is None else _start(x0)
         lower, upper = _bounds(bounds, None if start is None else len(start))
         self.size = len(lower)
-        integer = _per_variable("integrality", False if integrality is None else integrality, self.size) != 0
+        integer = _integrality(integrality, self.size)
         if start is None:
             _refuse(~np.isfinite(upper - lower), "x0=None needs finite bounds, but variable {i} has an open end")
             start = lower / 2 + upper / 2
+        slack = _rounding_error(x0) * np.abs(start)
         _refuse(
-            (start < lower) | (start > upper),
+            (start + slack < lower) | (start - slack > upper),
             "x0[{i}] = {0} lies outside its bounds ({1}, {2}); " + _BOUNDS_FORM,
             start,
             lower,
@@ -110,6 +111,25 @@ def _start(x0: Any) -> Array:
         raise ValueError(f"x0 must be a flat sequence of 1 to {MAX_VARIABLES:,} numbers, got shape {start.shape}")
     _refuse(~(np.abs(start) <= HUGE), "x0[{i}] is {0}; every variable needs a finite start, within ±1e100", start)
     return start
+
+
+def _rounding_error(x0: Any) -> float:
+    """The share by which a start on a bound may miss it, because one of the two has been through `float32`."""
+    half_precision = getattr(x0, "dtype", None) == np.float16
+    return float(np.finfo(np.float16 if half_precision else np.float32).eps)
+
+
+def _integrality(given: Any, size: int) -> Mask:
+    if given is None:
+        return np.zeros(size, bool)
+    flags = _numbers("integrality", given)
+    too_few = flags.ndim == 1 and 0 < len(flags) < size and np.asarray(given).dtype != bool
+    if too_few or not np.isin(flags, (0, 1)).all():
+        raise ValueError(
+            f"integrality must be True or False for each of the {size} variables, or one of these for all; "
+            f"{given!r:.200} looks like a list of indices. For those, pass np.isin(range({size}), indices)"
+        )
+    return _per_variable("integrality", flags, size) != 0
 
 
 def _per_variable(name: str, given: Any, size: int) -> Array:

@@ -1,12 +1,16 @@
 """What a step-size controller is, and what it may see."""
 
 import copy
+import logging
+import math
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 
 from mutandis.common.arrays import Array
+
+logger = logging.getLogger("mutandis")
 
 
 @dataclass(slots=True)
@@ -49,6 +53,18 @@ def own_copy(given: Any, default: StepSize) -> StepSize:
     return copy.deepcopy(given)
 
 
+def next_sigma(controller: StepSize, sigma: float, generation: Generation) -> float:
+    """The step size that `controller` gives, or the old one if that is no positive number."""
+    given = controller.update(sigma, generation)
+    try:
+        if 0 < float(given) < math.inf:
+            return float(given)
+    except (TypeError, ValueError):
+        pass
+    logger.warning("%s returned %r for the step size, which stays %g", type(controller).__name__, given, sigma)
+    return sigma
+
+
 def is_self_adaptive(controller: StepSize) -> bool:
     """Whether `controller` gives each offspring a step size of its own."""
     return hasattr(controller, "modifiers")
@@ -58,4 +74,8 @@ def draw_modifiers(controller: Any, count: int, dimension: int, rng: np.random.G
     """The offspring's factors on the step size as one column; no column if `controller` draws none."""
     if not is_self_adaptive(controller):
         return np.empty((count, 0))
-    return np.asarray(controller.modifiers(count, dimension, rng), dtype=float).reshape(count, 1)
+    modifiers = np.asarray(controller.modifiers(count, dimension, rng), dtype=float).reshape(count, 1)
+    usable = (modifiers > 0) & (modifiers < np.inf)
+    if not usable.all():
+        logger.warning("%s gave the modifier %g, which counts as 1", type(controller).__name__, modifiers[~usable][0])
+    return np.where(usable, modifiers, 1.0)

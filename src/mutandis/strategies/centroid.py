@@ -8,7 +8,7 @@ from mutandis.common.arrays import Array
 from mutandis.common.batch import Batch
 from mutandis.common.stored import keys
 from mutandis.step_size.constant import Constant
-from mutandis.step_size.protocol import Generation, StepSize, draw_modifiers
+from mutandis.step_size.protocol import Generation, StepSize, draw_modifiers, next_sigma
 from mutandis.strategies.base import Strategy
 from mutandis.strategies.task import Task
 
@@ -43,6 +43,6 @@ class Centroid(Strategy):
         # The geometric mean has no drift of its own; the arithmetic one would grow the step.
         traits = generation.traits
         modifier = math.exp(np.log(traits[: max(1, round(mueff))]).mean()) if traits.size else 1.0
-        self.sigma = self.step_size.update(self.sigma, Generation(self.n, success_rate, step, mueff, modifier))
+        self.sigma = next_sigma(self.step_size, self.sigma, Generation(self.n, success_rate, step, mueff, modifier))
         if values[0] == values[3 * k // 4] and not isinstance(self.step_size, Constant):
             self.sigma *= PLATEAU_GROWTH

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mutandis.common.arrays import Array, largest
+from mutandis.common.arrays import Array
 from mutandis.common.batch import FOREIGN, Batch
 from mutandis.common.checks import fits, flag
 from mutandis.common.stored import keys
@@ -92,7 +92,8 @@ class CMA(Centroid):
                 "the scale from the same selection, and drift apart. Use CSA, or strategy 'mu_lambda'"
             )
         self.restarts = task.budget is not None if restarts is None else flag("restarts", restarts)
-        self.first_popsize, self.first_step_size = self.popsize, self.step_size
+        self.first_popsize = self.popsize
+        self.first_step_size = self.step_size
         self.largest_popsize = max(self.popsize, min(MAX_GROWTH * self.popsize, MAX_NUMBERS // self.n))
         self.lag = 0
         self.begin(self.mean, self.sigma, self.popsize)
@@ -108,9 +109,13 @@ class CMA(Centroid):
 
     def begin(self, mean: Array, sigma: float, popsize: int) -> None:
         """Start a run that knows nothing of the earlier ones."""
-        self.mean, self.sigma, self.popsize = mean, sigma, min(popsize, self.largest_popsize)
-        self.covariance, self.path = self.new_covariance(), np.zeros(self.n)
-        self.step_size, self.decile = copy.deepcopy(self.first_step_size), None
+        self.mean = mean
+        self.sigma = sigma
+        self.popsize = min(popsize, self.largest_popsize)
+        self.covariance = self.new_covariance()
+        self.path = np.zeros(self.n)
+        self.step_size = copy.deepcopy(self.first_step_size)
+        self.decile = None
         self.run_began = self.age
         self.origins: list[Array] = []
         """The means of earlier generations, latest first, as far back as results have been late."""
@@ -195,7 +200,8 @@ class CMA(Centroid):
 
     def _balance(self) -> None:
         """Move the scale of C into σ before the two drift apart far enough to overflow."""
-        size = largest(self.covariance.stds)
+        size = float(self.covariance.stds.max())
         if not 1e-6 < size < 1e6:
             self.covariance.rescale(1 / size)
-            self.path, self.sigma = self.path / size, self.sigma * size
+            self.path = self.path / size
+            self.sigma *= size

@@ -11,7 +11,7 @@ from mutandis.common.request import Request
 from mutandis.common.stored import keys
 from mutandis.step_size.constant import Constant
 from mutandis.step_size.csa import CSA
-from mutandis.step_size.protocol import Generation, StepSize, is_self_adaptive, own_copy
+from mutandis.step_size.protocol import Generation, StepSize, is_self_adaptive, next_sigma, own_copy
 from mutandis.strategies.base import Strategy, default_popsize
 from mutandis.strategies.centroid import PLATEAU_GROWTH
 from mutandis.strategies.task import Task
@@ -46,7 +46,8 @@ class EGS(Strategy):
         kappa: float | None = None,
         step_size: StepSize | None = None,
     ) -> None:
-        self.mirrored, self.adapts_kappa = flag("mirrored", mirrored), kappa is None
+        self.mirrored = flag("mirrored", mirrored)
+        self.adapts_kappa = kappa is None
         self.kappa = 1.0 if kappa is None else number("kappa", kappa, above=0)
         probes = default_popsize(task.dimension) // 2 * 2 if popsize is None else count("popsize", popsize, least=2)
         if mirrored and probes % 2:
@@ -106,11 +107,13 @@ class EGS(Strategy):
         return told.take(current | ((told.born == FOREIGN) & (told.tags == Request.SAMPLE) & near))
 
     def update(self, generation: Batch) -> None:
-        f, is_probe = _numbers(self.merit(generation)), generation.tags == Request.SAMPLE
+        f = _numbers(self.merit(generation))
+        is_probe = generation.tags == Request.SAMPLE
         self._begin_generation()
         if not is_probe.any():
             return
-        z, centre, f = self.steps(generation)[is_probe], f[~is_probe], f[is_probe]
+        z = self.steps(generation)[is_probe]
+        centre, f = f[~is_probe], f[is_probe]
         level = centre.mean() if len(centre) else f.mean()
         # Eq. 2. Whole pairs cancel any baseline; for a broken pair, the probes' own mean is the better one.
         gradient = (f - (f.mean() if self.mirrored else level)).dot(z)
@@ -122,7 +125,7 @@ class EGS(Strategy):
         self.mean = self.mean + self.sigma * step  # eq. 3
         # Probes shorter than the step are judged as if as long: their slope scales with 1/κ, their curvature with 1/κ².
         success_rate = np.count_nonzero(min(self.kappa, 1) * (f - f.mean()) + f.mean() <= level) / len(f)
-        self.sigma = self.step_size.update(self.sigma, Generation(self.n, success_rate, step))
+        self.sigma = next_sigma(self.step_size, self.sigma, Generation(self.n, success_rate, step))
         if self.adapts_kappa:
             self._adapt_kappa(length / math.sqrt((1 + self.mirrored) * len(f) * self.n), centre)
 
@@ -133,7 +136,8 @@ class EGS(Strategy):
         self.kappa = min(max(kappa, SHORTEST[self.mirrored]), LONGEST, max(1.0, self.task.sigma / self.sigma))
 
     def _begin_generation(self) -> None:
-        self.spare, self.unasked = self.spare[:0], self.centres
+        self.spare = self.spare[:0]
+        self.unasked = self.centres
 
 
 def _numbers(merit: Array) -> Array:

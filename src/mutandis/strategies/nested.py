@@ -9,7 +9,7 @@ from mutandis.common.batch import FOREIGN, Batch
 from mutandis.common.checks import count, fits
 from mutandis.common.stored import keys
 from mutandis.step_size.constant import Constant
-from mutandis.step_size.protocol import Generation, StepSize, draw_modifiers, is_self_adaptive, own_copy
+from mutandis.step_size.protocol import Generation, StepSize, draw_modifiers, is_self_adaptive, next_sigma, own_copy
 from mutandis.step_size.self_adaptive import TwoPoint
 from mutandis.strategies.mu_lambda import MuLambda
 from mutandis.strategies.task import Task
@@ -83,7 +83,7 @@ class Nested(MuLambda):
         ends = np.cumsum([len(parents) for parents in self.finished])
         best = int(np.argmin([part.mean() for part in np.split(merit, ends[:-1])]))
         winner, modifier = self.finished[best], float(self.modifiers[best])
-        self.outer_sigma = self.outer_step_size.update(self.outer_sigma, self._view(winner, modifier))
+        self.outer_sigma = next_sigma(self.outer_step_size, self.outer_sigma, self._view(winner, modifier))
         self._begin_round(winner, self.age + 1)
 
     def _view(self, winner: Batch, modifier: float) -> Generation:
@@ -104,7 +104,9 @@ class Nested(MuLambda):
 
     def _set_out(self, age: int) -> None:
         """Start the next inner strategy."""
-        self.parents, self.mean, self.began = self.origin, self._origin_mean(), age
+        self.parents = self.origin
+        self.mean = self._origin_mean()
+        self.began = age
         self.genes = np.ones((len(self.points), 1))
         self.sigma = self.outer_sigma * float(self.modifiers[len(self.finished)])
 

@@ -1,7 +1,5 @@
 """The (1+λ)-ES of Rechenberg (1973)."""
 
-from bisect import bisect_right
-
 import numpy as np
 
 from mutandis.common.arrays import Array, Indices
@@ -10,7 +8,7 @@ from mutandis.common.request import Request
 from mutandis.common.stored import keys
 from mutandis.step_size.csa import CSA
 from mutandis.step_size.one_fifth import OneFifth
-from mutandis.step_size.protocol import Generation, StepSize, is_self_adaptive, own_copy
+from mutandis.step_size.protocol import Generation, StepSize, is_self_adaptive, next_sigma, own_copy
 from mutandis.strategies.base import Strategy
 from mutandis.strategies.task import Task
 
@@ -32,13 +30,12 @@ class OnePlusLambda(Strategy):
                 f"one_plus_lambda cannot use {type(self.step_size).__name__}: it learns from selected steps, "
                 "and a step that is too long is never selected. Use OneFifth, or strategy 'mu_lambda'"
             )
-        self._standstill = np.broadcast_to(0.0, self.n)
         self.parent: Batch | None = None
         self.stale = False
         """Whether the parent is to be asked again."""
 
     def start(self, known: Batch) -> None:
-        self.parent = known if len(known) == 1 else known.take(slice(1))
+        self.parent = known.take(slice(1))
         self.mean = self.parent.points[0]
 
     @property
@@ -55,7 +52,8 @@ class OnePlusLambda(Strategy):
         """Take out the parent's new values, and late offspring: those may replace it, but not judge today's step."""
         if self.parent is None or min(told.born.tolist()) == self.age:
             return told
-        again, late = told.tags == Request.REPEAT, (told.born != self.age) & (told.born != FOREIGN)
+        again = told.tags == Request.REPEAT
+        late = (told.born != self.age) & (told.born != FOREIGN)
         fresh = again & (told.x == self.parent.x).all(axis=1) & (told.values < np.inf)
         if fresh.any():
             self.start(told.take(fresh))
@@ -73,14 +71,11 @@ class OnePlusLambda(Strategy):
         if self.parent is None:
             self.start(generation)
             return
-        if generation.constraints.size:
-            merit = self.merit(Batch.join(generation, self.parent))
-            successes = int(np.count_nonzero(merit[:-1] <= merit[-1]))
-        else:
-            successes = bisect_right(generation.values.tolist(), self.parent.values.item(0))
-        step = self._standstill
+        merit = self.merit(Batch.join(generation, self.parent))
+        successes = int(np.count_nonzero(merit[:-1] <= merit[-1]))
+        step = np.zeros(self.n)
         if successes:
             step = self.steps(generation)[0]
             self.start(generation)
-        self.sigma = self.step_size.update(self.sigma, Generation(self.n, successes / generation.values.size, step))
+        self.sigma = next_sigma(self.step_size, self.sigma, Generation(self.n, successes / len(generation), step))
         self.stale = bool(self.task.noisy)

@@ -11,7 +11,7 @@ from mutandis.common.stored import keys
 from mutandis.step_size.constant import Constant
 from mutandis.step_size.csa import CSA
 from mutandis.step_size.one_fifth import OneFifth
-from mutandis.step_size.protocol import Generation, StepSize, draw_modifiers
+from mutandis.step_size.protocol import Generation, StepSize, draw_modifiers, next_sigma
 from mutandis.strategies.base import Strategy
 from mutandis.strategies.centroid import PLATEAU_GROWTH
 from mutandis.strategies.task import Task
@@ -110,7 +110,8 @@ class Population(Strategy):
         return (generation if self.parents is None else self.parents).x[0]
 
     def update(self, generation: Batch) -> None:
-        k, pool = len(generation), Batch.join(generation, self.parents)
+        k = len(generation)
+        pool = Batch.join(generation, self.parents)
         merit = self.merit(pool)
         chosen = self._select(pool, merit, k)
         if not len(chosen):
@@ -121,8 +122,9 @@ class Population(Strategy):
         genes[:, : self.scales] /= modifier
         view = Generation(self.n, self._success_rate(generation, merit), self._step(parents), len(parents), modifier)
         parents.born[chosen < k] = self.age
-        self.parents, self.genes, self.mean = parents, genes, parents.points.sum(axis=0) / len(parents)
-        self.sigma = self.step_size.update(self.sigma, view)
+        self.parents, self.genes = parents, genes
+        self.mean = parents.points.sum(axis=0) / len(parents)
+        self.sigma = next_sigma(self.step_size, self.sigma, view)
         if merit[0] == merit[3 * k // 4] == merit[chosen[0]] and k > 1 and not isinstance(self.step_size, Constant):
             self.sigma *= PLATEAU_GROWTH
 

@@ -12,7 +12,7 @@ def move_pending_points_to_the_task(state: State) -> None:
     waiting = part(state).pop("pending")["part"]["waiting"]
     if waiting is None:
         dimension = len(revive(part(state, "task", "space")["scale"]))
-        columns = dict.fromkeys(("x", "points"), np.empty((0, dimension)))
+        columns: dict[str, np.ndarray] = dict.fromkeys(("x", "points"), np.empty((0, dimension)))
         columns |= dict.fromkeys(("traits", "constraints"), np.empty((0, 0)))
         columns |= dict.fromkeys(("born", "tags"), np.empty(0, int))
         columns["values"] = np.empty(0)

@@ -8,7 +8,7 @@ import numpy as np
 from mutandis.common.arrays import Array, Indices, lapack
 from mutandis.common.batch import Batch
 from mutandis.common.stored import keys
-from mutandis.constraints.forms import DIFFERENCE
+from mutandis.constraints.differences import DIFFERENCE
 from mutandis.constraints.projection import project
 from mutandis.models.least_distance import box_rows, relaxed_least_distance
 from mutandis.models.quasi_newton import InverseHessian

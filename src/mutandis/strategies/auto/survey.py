@@ -3,7 +3,7 @@
 import numpy as np
 
 from mutandis.common.arrays import Array
-from mutandis.constraints.forms import inward_steps
+from mutandis.constraints.differences import inward_steps
 from mutandis.space.variables import Variables
 
 # Each variable's curvature is measured over this share of its first step size.
