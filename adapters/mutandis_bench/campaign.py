@@ -1,8 +1,9 @@
 """Many runs: which are missing, their execution on all cores, and their file."""
 
 from argparse import Namespace
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import as_completed
+from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -31,35 +32,48 @@ def check_redo(args: Namespace) -> None:
 
 
 def complete(runs: Sequence[Run], args: Namespace, peers: Collection[str]) -> list[Record]:
-    """The records of `runs`. Each that is not taken over from the suite's file is written there at once."""
+    """The records of `runs` on one of COCO's suites."""
     strategies.check(args.optimizers, peers)
     for module in ("cocoex", "matplotlib"):
         mt.require(module, extra="bench")
-    check_redo(args)
-    path = args.out / f"{runs[0].case.suite}.csv"
     coco = args.out.resolve() / "coco" if args.coco else None
 
-    def is_stale(run: Run) -> bool:
-        lacks_log = coco is not None and not coco_folder(coco, run).exists()
-        return not args.resume or run.optimizer in args.redo or lacks_log
+    def lacks_log(record: Record) -> bool:
+        return coco is not None and not coco_folder(coco, record).exists()
 
-    args.out.mkdir(parents=True, exist_ok=True)
-    records.forget(path, filter(is_stale, runs))
+    return collect(runs, args, args.out / f"{runs[0].case.suite}.csv", partial(perform, coco=coco), lacks_log)
+
+
+def collect(
+    runs: Sequence[Run],
+    args: Namespace,
+    path: Path,
+    perform: Callable[[Run], Record],
+    is_outdated: Callable[[Record], bool] = lambda record: False,
+) -> list[Record]:
+    """The records of `runs`. Each that is not taken over from the file at `path` is written there at once."""
+    check_redo(args)
     known = records.read(path)
-    missing = [run for run in runs if run not in known]
-    for record in tqdm(_execute(missing, args.workers, coco), total=len(missing), unit="run", disable=None):
+
+    def is_missing(run: Run) -> bool:
+        return run not in known or not args.resume or run.optimizer in args.redo or is_outdated(known[run])
+
+    missing = list(filter(is_missing, runs))
+    path.parent.mkdir(parents=True, exist_ok=True)
+    records.forget(path, missing)
+    for record in tqdm(_execute(perform, missing, args.workers), total=len(missing), unit="run", disable=None):
         records.append(path, [record])
         known[Run(record.optimizer, record.case)] = record
     return [known[run] for run in runs]
 
 
-def _execute(runs: Sequence[Run], workers: int, coco: Path | None) -> Iterator[Record]:
+def _execute(perform: Callable[[Run], Record], runs: Sequence[Run], workers: int) -> Iterator[Record]:
     if workers == 1:
-        yield from (perform(run, coco) for run in runs)
+        yield from map(perform, runs)
         return
     pool = loky.ProcessPoolExecutor(workers)
     try:
-        for future in as_completed([pool.submit(perform, run, coco) for run in runs]):
+        for future in as_completed([pool.submit(perform, run) for run in runs]):
             yield future.result()
     finally:
         pool.shutdown(kill_workers=True)

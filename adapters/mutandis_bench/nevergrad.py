@@ -1,9 +1,15 @@
-"""Nevergrad's own experiments, on the 21 noise-free functions of its YABBOB plan.
+"""Nevergrad's own experiments, on the 21 noise-free functions of its YABBOB plan or on its real-world functions.
 
-A setting is a function, a dimension and a budget. Each instance rotates the function in every other
+A setting is a function, a dimension and a budget. In YABBOB each instance rotates the function in every other
 setting, so that two successive instances cover the plan. An optimiser has one run for each setting and
 instance, which ends with the loss of its recommendation. As always in Nevergrad, each run draws its own
 shift and rotation. Any run with an error ends the command.
+
+With --real-world the budgets are 100 and 1000, and each function has its own dimension and parametrization.
+There are Bragg and chirped mirrors, a coating, a power system, fishing, a topology, a salesman's tour and team
+cycling. They were chosen because they need no download or further package, and cost milliseconds at these sizes.
+The power system is noisy, and is cut down to one dam and four days. An instance sets the seed, and with it the
+data of the power system, the topology and the tour.
 
   win rate  the share of pairings in which the row's loss is below the column's; a tie counts half
 
@@ -15,39 +21,42 @@ import math
 import warnings
 from argparse import ArgumentParser, Namespace
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import loky
 import numpy as np
-from tqdm import tqdm
 
 import mutandis as mt
-from mutandis_bench import options, records, scores, strategies, tables
+from mutandis_bench import campaign, options, scores, strategies, tables
+from mutandis_bench import nevergrad_real_world as real_world
+from mutandis_bench import nevergrad_settings as yabbob
 from mutandis_bench.cli import UsageError
-from mutandis_bench.nevergrad_settings import BUDGETS, DIMENSIONS, FUNCTIONS, PEERS, Setting, settings
+from mutandis_bench.nevergrad_settings import PEERS
 from mutandis_bench.records import Record, Run
 from mutandis_bench.suites import Case
+from mutandis_bench.trial import scratch_directory
 
+Setting = yabbob.Setting | real_world.Setting
 #: For each optimiser, its loss in each setting.
 Losses = Mapping[str, Mapping[Setting, float]]
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_common(parser, ["Mutandis", *PEERS], PEERS)
-    options.add_numbers(parser, "--dimensions", ",".join(map(str, DIMENSIONS)), DIMENSIONS)
-    options.add_numbers(parser, "--budgets", ",".join(map(str, BUDGETS)), BUDGETS)
-    text = f"some of {', '.join(FUNCTIONS)} (default: all)"
-    parser.add_argument("--functions", nargs="+", choices=FUNCTIONS, default=FUNCTIONS, metavar="NAME", help=text)
+    add = parser.add_argument
+    add("--real-world", action="store_true", help="run the real-world functions instead of YABBOB's")
+    options.add_numbers(parser, "--dimensions", "", yabbob.DIMENSIONS)
+    options.add_numbers(parser, "--budgets", "", sorted([*yabbob.BUDGETS, *real_world.BUDGETS]))
+    text = f"some of {', '.join(yabbob.FUNCTIONS)}; with --real-world, of {', '.join(real_world.FUNCTIONS)}"
+    add("--functions", nargs="+", metavar="NAME", help=f"{text} (default: all)")
     options.add_campaign(parser, "1", coco=False)
 
 
 def run(args: Namespace) -> None:
     for label in args.optimizers:
         _optimizer(label)
-    if strangers := set(args.redo) - set(args.optimizers):
-        raise UsageError(f"--redo must name some of --optimizers, not {', '.join(sorted(strangers))}")
-    chosen = settings(args.instances, list(dict.fromkeys(args.functions)), args.dimensions, args.budgets)
+    chosen = _settings(args)
     losses = _complete(chosen, args)
     first, *others = args.optimizers
     if others:
@@ -57,9 +66,13 @@ def run(args: Namespace) -> None:
         print(
             tables.markdown([{"": a, **dict.fromkeys(losses, ""), **row} for a, row in zip(losses, rows, strict=True)])
         )
-        for fields in [("dimension", "budget"), ("function",)][: 1 + args.per_function]:
+        if args.real_world:
+            breakdowns: list[tuple[str, ...]] = [("budget",), ("function", "dimension", "budget")]
+        else:
+            breakdowns = [("dimension", "budget"), ("function",)]
+        for fields in breakdowns[: 1 + args.per_function]:
             print(f"Win rate of {first}\n\n{_breakdown(losses, chosen, fields)}")
-        _draw(rates, args.out / "nevergrad.png")
+        _draw(rates, args.out / ("nevergrad-real-world.png" if args.real_world else "nevergrad.png"))
     print(f"Results are in {args.out}")
 
 
@@ -67,6 +80,25 @@ def win_rate(losses: Losses, first: str, second: str, chosen: Sequence[Setting])
     """How often `first` ends lower than `second`, with the standard error over the pairings."""
     pairs = [(losses[first][setting], losses[second][setting]) for setting in chosen]
     return scores.estimate([0.5 if a == b else float(a < b) for a, b in pairs])
+
+
+def _settings(args: Namespace) -> Sequence[Setting]:
+    if args.real_world:
+        if args.dimensions:
+            raise UsageError("--dimensions is for YABBOB; each real-world function has its own")
+        functions = _some("--functions", args.functions, list(real_world.FUNCTIONS))
+        return real_world.settings(args.instances, functions, _some("--budgets", args.budgets, real_world.BUDGETS))
+    functions = _some("--functions", args.functions, yabbob.FUNCTIONS)
+    budgets = _some("--budgets", args.budgets, yabbob.BUDGETS)
+    return yabbob.settings(args.instances, functions, args.dimensions or yabbob.DIMENSIONS, budgets)
+
+
+def _some(flag: str, given: Sequence[Any] | None, valid: Sequence[Any]) -> list[Any]:
+    """What the command line chose of a plan's `valid` items; by default all."""
+    for item in given or ():
+        if item not in valid:
+            raise UsageError(f"{flag}: this plan has {', '.join(map(str, valid))}, not {item}; see --real-world")
+    return list(dict.fromkeys(given or valid))
 
 
 def _optimizer(label: str) -> Any:
@@ -82,13 +114,9 @@ def _optimizer(label: str) -> Any:
         raise UsageError(f"{label} is not in Nevergrad's registry, and for mutandis: {error}") from error
 
 
-def _case(setting: Setting) -> Case:
-    variant, number = f"{setting.function} {setting.budget}", FUNCTIONS.index(setting.function) + 1
-    return Case("nevergrad", variant, number, setting.dimension, setting.instance)
-
-
-def _perform(label: str, setting: Setting) -> Record:
-    with warnings.catch_warnings():
+def _perform(settings: Mapping[Case, Setting], run: Run) -> Record:
+    label, setting = run.optimizer, settings[run.case]
+    with warnings.catch_warnings(), real_world.without_leaderboard(), scratch_directory():
         warnings.simplefilter("ignore")  # Nevergrad's functions and peers overflow freely
         outcome = setting.experiment(_optimizer(label)).run()
     if outcome["error"] or math.isnan(outcome["loss"]):
@@ -96,23 +124,16 @@ def _perform(label: str, setting: Setting) -> Record:
             f"{label} ended with {outcome['error'] or 'a loss of NaN'} on {setting}. "
             'Some peers need the versions that pip install ".[peers]" pins'
         )
-    return Record(label, _case(setting), outcome["elapsed_budget"], float(outcome["loss"]), math.nan, ())
+    return Record(label, run.case, outcome["elapsed_budget"], float(outcome["loss"]), math.nan, ())
 
 
 def _complete(chosen: Sequence[Setting], args: Namespace) -> Losses:
     """The losses, from the file where allowed; each new one is written there at once."""
-    path = args.out / "nevergrad.csv"
-    runs = {Run(label, _case(setting)): setting for setting in chosen for label in args.optimizers}
-    args.out.mkdir(parents=True, exist_ok=True)
-    records.forget(path, (run for run in runs if run.optimizer in (args.redo if args.resume else args.optimizers)))
-    known = records.read(path)
-    missing = [run for run in runs if run not in known]
-    mapper = map if args.workers == 1 else loky.get_reusable_executor(args.workers).map
-    finished = mapper(_perform, [run.optimizer for run in missing], [runs[run] for run in missing])
-    for record in tqdm(finished, total=len(missing), unit="run", disable=None):
-        records.append(path, [record])
-    known = records.read(path)
-    return {label: {s: known[Run(label, _case(s))].error for s in chosen} for label in args.optimizers}
+    settings = {setting.case: setting for setting in chosen}
+    runs = [Run(label, case) for case in settings for label in args.optimizers]
+    records = campaign.collect(runs, args, args.out / "nevergrad.csv", partial(_perform, settings))
+    by_label = scores.group(records, lambda record: record.optimizer)
+    return {label: {settings[record.case]: record.error for record in own} for label, own in by_label.items()}
 
 
 def _breakdown(losses: Losses, chosen: Sequence[Setting], fields: Sequence[str]) -> str:

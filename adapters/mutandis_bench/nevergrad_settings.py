@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import mutandis as mt
 from mutandis_bench.nevergrad_stock import load_xpbase
+from mutandis_bench.suites import Case
 
 FUNCTIONS = (
     *("hm", "rastrigin", "griewank", "rosenbrock", "ackley", "lunacek", "bucherastrigin", "multipeak"),
@@ -32,6 +33,11 @@ class Setting(NamedTuple):
         """True for every other setting along each axis, so that two successive instances cover both cases."""
         places = FUNCTIONS.index(self.function), DIMENSIONS.index(self.dimension), BUDGETS.index(self.budget)
         return (self.instance + sum(places)) % 2 == 0
+
+    @property
+    def case(self) -> Case:
+        number = FUNCTIONS.index(self.function) + 1
+        return Case("nevergrad", f"{self.function} {self.budget}", number, self.dimension, self.instance)
 
     def experiment(self, optimizer: Any) -> Any:
         """Nevergrad's `Experiment` for a registered name or a configured optimiser."""

@@ -19,7 +19,7 @@ def positive(text: str) -> int:
 
 
 def add_numbers(parser: ArgumentParser, flag: str, default: str, valid: Sequence[int]) -> None:
-    """Add an option that takes numbers and ranges, as in `1-5 8` or `1-5,8`."""
+    """Add an option that takes numbers and ranges, as in `1-5 8` or `1-5,8`. With no `default` it may be None."""
     choices = f"{valid[0]} to {valid[-1]}" if isinstance(valid, range) else ", ".join(map(str, valid))
 
     def expand(text: str) -> list[int]:
@@ -39,8 +39,15 @@ def add_numbers(parser: ArgumentParser, flag: str, default: str, valid: Sequence
             except ArgumentTypeError as error:
                 raise ArgumentError(self, str(error)) from error
 
-    text = f"numbers or ranges from {choices} (default: {default})"
-    parser.add_argument(flag, nargs="+", action=Expand, default=expand(default), metavar="N", help=text)
+    text = f"numbers or ranges from {choices} (default: {default or 'all that apply'})"
+    numbers = expand(default) if default else None
+    parser.add_argument(flag, nargs="+", action=Expand, default=numbers, metavar="N", help=text)
+
+
+def add_names(parser: ArgumentParser, flag: str, valid: Sequence[str], text: str = "") -> None:
+    """Add an option that takes some of the `valid` names, and by default all of them."""
+    text = f"{text or 'some of ' + ', '.join(valid)} (default: all)"
+    parser.add_argument(flag, nargs="+", action=_Distinct, choices=valid, default=valid, metavar="NAME", help=text)
 
 
 def add_common(parser: ArgumentParser, optimizers: Sequence[str], peers: Collection[str]) -> None:

@@ -1,6 +1,7 @@
 """The other libraries' optimisers, each run until the referee ends it or it gives up."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -16,7 +17,11 @@ SLSQP_TOLERANCE = 1e-12
 
 def ipop(problem: Problem) -> None:
     """pycma's IPOP-CMA-ES; it is told of bounds and integer variables where there are any."""
-    _fmin(problem, "fmin2", {})
+    options = {}
+    if problem.round_size is not None:
+        default_popsize = 4 + int(3 * math.log(len(problem.x0)))
+        options["popsize"] = problem.round_size * math.ceil(default_popsize / problem.round_size)
+    _fmin(problem, "fmin2", options)
 
 
 def diagonal(problem: Problem) -> None:

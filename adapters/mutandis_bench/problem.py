@@ -25,3 +25,5 @@ class Problem:
     #: One row (low, high) a variable.
     bounds: np.ndarray | None = None
     integrality: np.ndarray | None = None
+    #: How many points must be chosen before any of their values is known.
+    round_size: int | None = None

@@ -2,14 +2,16 @@
 
 import csv
 from collections.abc import Iterable
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 
 from mutandis_bench.cli import UsageError
 from mutandis_bench.suites import Case
 
-FORMAT = "1"
-HEADER = "format,optimizer,suite,variant,function,dimension,instance,evaluations,error,own_seconds,hits"
+FORMAT = "2"
+_FIRST_COLUMNS = "format,optimizer,suite,variant,function,dimension,instance,evaluations,error,own_seconds,hits"
+#: The columns of each format that can be read.
+COLUMNS = {"1": _FIRST_COLUMNS.split(","), "2": [*_FIRST_COLUMNS.split(","), "name", "improvements", "best_point"]}
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,10 @@ class Record(Run):
     own_seconds: float
     #: The evaluation at which each target was reached, as far as any was.
     hits: tuple[int, ...]
+    #: Each new best value, after the number of its evaluation. Kept only where the optimum is not certain.
+    improvements: tuple[tuple[int, float], ...] = ()
+    #: Where the last of them was found.
+    best_point: tuple[float, ...] = ()
 
 
 def read(path: Path) -> dict[Run, Record]:
@@ -41,12 +47,12 @@ def read(path: Path) -> dict[Run, Record]:
     records = {}
     for line, row in enumerate(rows, start=1):
         try:
-            if row != HEADER.split(","):
+            if row not in COLUMNS.values():
                 record = _from_row(row)
                 records[Run(record.optimizer, record.case)] = record
         except ValueError as error:
             raise UsageError(
-                f"line {line} of {path} is not a run in format {FORMAT} ({error}); remove it, or choose another --out"
+                f"line {line} of {path} is not a run ({error}); remove it, or choose another --out"
             ) from error
     return records
 
@@ -55,29 +61,55 @@ def append(path: Path, records: Iterable[Record]) -> None:
     with path.open("a", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
         if file.tell() == 0:
-            writer.writerow(HEADER.split(","))
+            writer.writerow(COLUMNS[FORMAT])
         writer.writerows(map(_to_row, records))
 
 
 def forget(path: Path, runs: Iterable[Run]) -> None:
-    """Take these runs out of the file, which is whole at every moment."""
+    """Take these runs out of the file, which is whole at every moment and afterwards in the present format."""
     records = read(path)
     stale = records.keys() & runs
-    if stale:
+    if stale or (records and _header(path) != COLUMNS[FORMAT]):
         draft = path.with_suffix(".draft")
         draft.unlink(missing_ok=True)
         append(draft, (record for run, record in records.items() if run not in stale))
         draft.replace(path)
 
 
+def _header(path: Path) -> list[str]:
+    with path.open(newline="", encoding="utf-8") as file:
+        return next(csv.reader(file))
+
+
 def _to_row(record: Record) -> list[object]:
-    outcome = [record.evaluations, record.error, f"{record.own_seconds:.6f}", " ".join(map(str, record.hits))]
-    return [FORMAT, record.optimizer, *astuple(record.case), *outcome]
+    cells = {
+        **vars(record),
+        **vars(record.case),
+        "format": FORMAT,
+        "own_seconds": f"{record.own_seconds:.6f}",
+        "hits": " ".join(map(str, record.hits)),
+        "improvements": " ".join(f"{evaluation}:{value}" for evaluation, value in record.improvements),
+        "best_point": " ".join(map(str, record.best_point)),
+    }
+    return [cells[column] for column in COLUMNS[FORMAT]]
 
 
 def _from_row(row: list[str]) -> Record:
-    version, optimizer, suite, variant, function, dimension, instance, evaluations, error, seconds, hits = row
-    if version != FORMAT:
-        raise ValueError(f"its format is {version!r}")
-    case = Case(suite, variant, int(function), int(dimension), int(instance))
-    return Record(optimizer, case, int(evaluations), float(error), float(seconds), tuple(map(int, hits.split())))
+    version, *_ = row
+    if version not in COLUMNS:
+        raise ValueError(f"its format is {version!r}, and the newest known here is {FORMAT}")
+    if len(row) != len(COLUMNS[version]):
+        raise ValueError(f"it has {len(row)} cells, not {len(COLUMNS[version])}")
+    cells = dict.fromkeys(COLUMNS[FORMAT], "") | dict(zip(COLUMNS[version], row, strict=True))
+    function, dimension, instance = (int(cells[column]) for column in ("function", "dimension", "instance"))
+    pairs = (pair.split(":") for pair in cells["improvements"].split())
+    return Record(
+        optimizer=cells["optimizer"],
+        case=Case(cells["suite"], cells["variant"], function, dimension, instance, cells["name"]),
+        evaluations=int(cells["evaluations"]),
+        error=float(cells["error"]),
+        own_seconds=float(cells["own_seconds"]),
+        hits=tuple(map(int, cells["hits"].split())),
+        improvements=tuple((int(evaluation), float(value)) for evaluation, value in pairs),
+        best_point=tuple(map(float, cells["best_point"].split())),
+    )

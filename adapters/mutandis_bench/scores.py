@@ -49,17 +49,17 @@ def exponential(logarithm: Estimate) -> Estimate:
 
 def share(records: Sequence[Record], budget: float) -> Estimate:
     """The share of all targets reached within `budget` evaluations a variable."""
-    return _mean(records, lambda r: sum(hit <= budget * r.case.dimension for hit in r.hits) / len(TARGETS))
+    return mean(records, lambda r: sum(hit <= budget * r.case.dimension for hit in r.hits) / len(TARGETS))
 
 
 def cost(records: Sequence[Record]) -> Estimate:
     """The geometric mean of evaluations a variable to the last target."""
-    return _geometric_mean(records, lambda r: r.hits[-1] / r.case.dimension if solved(r) else COST_OF_A_MISS)
+    return geometric_mean(records, lambda r: r.hits[-1] / r.case.dimension if solved(r) else COST_OF_A_MISS)
 
 
 def regret(records: Sequence[Record]) -> Estimate:
     """The geometric mean of the answers' true errors, each floored at the last target."""
-    return _geometric_mean(records, lambda record: max(record.error, TARGETS[-1]))
+    return geometric_mean(records, lambda record: max(record.error, TARGETS[-1]))
 
 
 def solved(record: Record) -> bool:
@@ -81,10 +81,11 @@ def oracle(records: Sequence[Record]) -> list[Record]:
     return best
 
 
-def _mean(records: Sequence[Record], score: Callable[[Record], float]) -> Estimate:
+def mean(records: Sequence[Record], score: Callable[[Record], float]) -> Estimate:
+    """The mean score, with its standard error over instances."""
     instances = group(records, lambda record: record.case.instance).values()
     return estimate([float(np.mean([score(record) for record in instance])) for instance in instances])
 
 
-def _geometric_mean(records: Sequence[Record], score: Callable[[Record], float]) -> Estimate:
-    return exponential(_mean(records, lambda record: math.log(score(record))))
+def geometric_mean(records: Sequence[Record], score: Callable[[Record], float]) -> Estimate:
+    return exponential(mean(records, lambda record: math.log(score(record))))

@@ -58,3 +58,12 @@ def minimize(label: str, problem: Problem) -> None:
         **options,
     )
     problem.recommend(result.x)
+
+
+def ask_and_tell(label: str, problem: Problem, round_size: int) -> None:
+    """Run a strategy in rounds of `ask(round_size)`, until the referee ends it."""
+    name, options = parse(label)
+    optimizer = mt.create(name, problem.x0, problem.sigma0, budget=problem.budget, seed=problem.seed, **options)
+    while True:
+        points = optimizer.ask(round_size)
+        optimizer.tell(points, [problem.objective(x) for x in points])

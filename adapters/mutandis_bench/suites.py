@@ -16,6 +16,8 @@ from mutandis_bench.problem import Problem
 from mutandis_bench.referee import Referee
 
 EVALUATIONS_PER_VARIABLE = 1000
+#: A run in rounds gets at least so many, however large they are.
+ROUNDS = 1000
 
 TRANSFORMS: dict[str, Callable[[float], float]] = {
     "log": math.log,
@@ -26,23 +28,31 @@ NOISES: dict[str, Callable[[float, float], float]] = {
     "additive": lambda error, normal: error + normal,
     "multiplicative": lambda error, normal: error * math.exp(normal),
 }
-COCO_SUITES = {"bbob": "bbob", "noisy": "bbob", "constrained": "bbob-constrained", "mixed": "bbob-mixint"}
+COCO_SUITES = {
+    "bbob": "bbob",
+    "noisy": "bbob",
+    "rounds": "bbob",
+    "constrained": "bbob-constrained",
+    "mixed": "bbob-mixint",
+}
 
 
 @dataclass(frozen=True, order=True)
 class Case:
-    """The identity of a problem. The variant is a transform, a kind of noise, "costly" or empty."""
+    """The identity of a problem. The variant says how it is posed: a transform, a kind of noise, a round's size."""
 
     suite: str
     variant: str
     function: int
     dimension: int
     instance: int
+    #: For a collection that names its problems instead of numbering them; `function` is then 0.
+    name: str = ""
 
     @property
     def seed(self) -> int:
         """The same for all variants, so that they can be compared run by run; never 0, pycma's clock."""
-        identity = f"{self.suite} {self.function} {self.dimension} {self.instance}"
+        identity = f"{self.suite} {self.name or self.function} {self.dimension} {self.instance}"
         return 1 + zlib.crc32(identity.encode()) // 4
 
     def random(self, purpose: str) -> np.random.Generator:
@@ -67,6 +77,8 @@ def pose(case: Case, observed_as: str | None = None) -> Iterator[tuple[Problem, 
             yield _constrained(case, referee, coco), referee
         elif case.suite == "mixed":
             yield _mixed(case, referee, coco), referee
+        elif case.suite == "rounds":
+            yield _rounds(case, referee), referee
         else:
             yield _unconstrained(case, referee), referee
 
@@ -100,6 +112,20 @@ def _unconstrained(case: Case, referee: Referee) -> Problem:
         referee.disguise = TRANSFORMS[case.variant]
     random = case.random("start")
     return _problem(case, referee, lambda: random.uniform(-4, 4, case.dimension), 2.0)
+
+
+def round_size(case: Case) -> int:
+    return int(case.variant or 1)
+
+
+def rounds_budget(case: Case) -> int:
+    """The evaluations that a run in rounds may take."""
+    return max(EVALUATIONS_PER_VARIABLE * case.dimension, ROUNDS * round_size(case))
+
+
+def _rounds(case: Case, referee: Referee) -> Problem:
+    referee.budget = rounds_budget(case)
+    return replace(_unconstrained(replace(case, variant=""), referee), round_size=round_size(case))
 
 
 def _constrained(case: Case, referee: Referee, coco: Any) -> Problem:

@@ -90,6 +90,8 @@ def _solve(optimizer: str, problem: Problem) -> None:
         if optimizer in PEERS:
             warnings.simplefilter("ignore")
             PEERS[optimizer](problem)
+        elif problem.round_size is not None:
+            strategies.ask_and_tell(optimizer, problem, problem.round_size)
         else:
             strategies.minimize(optimizer, problem)
 

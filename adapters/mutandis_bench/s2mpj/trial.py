@@ -1,0 +1,117 @@
+"""One run on a problem of S2MPJ, and its scores."""
+
+import time
+import warnings
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import mutandis as mt
+from mutandis_bench import strategies
+from mutandis_bench.records import Record, Run
+from mutandis_bench.referee import Finished
+from mutandis_bench.s2mpj import catalogue, model
+from mutandis_bench.s2mpj.catalogue import TOLERANCES, Entry, Kind
+from mutandis_bench.s2mpj.model import FEASIBILITY_TOLERANCE
+from mutandis_bench.s2mpj.peers import PEERS
+from mutandis_bench.s2mpj.referee import Referee
+from mutandis_bench.s2mpj.statement import Statement
+from mutandis_bench.suites import Case
+
+#: In units of n + 1 evaluations, which is what one gradient costs.
+BUDGET = 100
+# Long enough for an optimiser to load what it imports on first use.
+WARM_UP_EVALUATIONS = 30
+
+
+def case_of(entry: Entry, view: str, instance: int) -> Case:
+    return Case(entry.kind.value, view, 0, entry.dimension, instance, entry.name)
+
+
+def entry_of(case: Case) -> Entry:
+    return catalogue.entries()[Kind(case.suite), case.name]
+
+
+def perform(run: Run, whole_budget: bool = False) -> Record:
+    """Carry out a run on one thread."""
+    try:
+        _warm_up(run.optimizer, Kind(run.case.suite))
+        with threadpool_limits(1):
+            return _measure(run, whole_budget)
+    except Exception as error:
+        raise RuntimeError(f"{run.optimizer} failed on {run.case}: {error}") from error
+
+
+def rescore(record: Record) -> Record:
+    """The record as it stands against the present best known value."""
+    entry = entry_of(record.case)
+    return replace(record, error=best_value(record) - entry.best_known, hits=entry.hits(record.improvements))
+
+
+def best_value(record: Record) -> float:
+    return min((value for _, value in record.improvements), default=np.inf)
+
+
+def solved(record: Record) -> bool:
+    return len(record.hits) == len(TOLERANCES)
+
+
+def was_ended_at_last_target(record: Record) -> bool:
+    """Whether the run went no further than what was the last target when it was made."""
+    return solved(record) and record.hits[-1] == record.evaluations
+
+
+@cache
+def _warm_up(optimizer: str, kind: Kind) -> None:
+    """Keep the time of imports out of a process's first run."""
+    entry = next(entry for entry in catalogue.entries().values() if entry.kind is kind)
+    _measure(Run(optimizer, case_of(entry, "exact", instance=1)), whole_budget=True, cutoff=WARM_UP_EVALUATIONS)
+
+
+def _measure(run: Run, whole_budget: bool, cutoff: int | None = None) -> Record:
+    case, entry = run.case, entry_of(run.case)
+    truth = model.load(entry.kind, entry.name)
+    budget = BUDGET * (entry.dimension + 1)
+    referee = Referee(truth, case.variant, case.seed, cutoff or budget)
+    if not whole_budget:
+        referee.last_target = entry.targets[-1]
+    problem = Statement(referee.evaluate, truth.x0.copy(), truth.lower.copy(), truth.upper.copy(), budget, case.seed)
+    start = time.process_time()
+    with suppress(Finished):
+        _solve(run.optimizer, entry.kind, problem)
+    seconds = time.process_time() - start - referee.seconds
+    improvements = tuple(referee.improvements)
+    error, hits = referee.best_value - entry.best_known, entry.hits(improvements)
+    return Record(run.optimizer, case, referee.evaluations, error, seconds, hits, improvements, referee.best_point)
+
+
+def _solve(optimizer: str, kind: Kind, problem: Statement) -> None:
+    if optimizer in PEERS[kind]:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            PEERS[kind][optimizer](problem.in_first_steps())
+    else:
+        _run_mutandis(optimizer, kind, problem)
+
+
+def _run_mutandis(label: str, kind: Kind, problem: Statement) -> None:
+    """Run a strategy as a user would: one call, with the problem's statement and nothing else."""
+    name, options = strategies.parse(label)
+    options |= {"strategy": name, "budget": problem.budget, "seed": problem.seed}
+    if np.isfinite([problem.lower, problem.upper]).any():
+        options["bounds"] = np.column_stack([problem.lower, problem.upper]).tolist()
+
+    def value_and_constraints(x: np.ndarray) -> tuple[float, np.ndarray]:
+        value, inequalities, equalities = problem.evaluate(x)
+        band = np.concatenate([equalities, -equalities]) - FEASIBILITY_TOLERANCE
+        return value, np.concatenate([inequalities, band])
+
+    if kind.has_residuals:
+        vars(mt)["least_squares"](lambda x: problem.evaluate(x).equalities, problem.x0, **options)
+    elif kind is Kind.CONSTRAINED:
+        mt.minimize(value_and_constraints, problem.x0, **options)
+    else:
+        mt.minimize(lambda x: problem.evaluate(x).value, problem.x0, **options)
