@@ -120,6 +120,31 @@ def test_regret_is_the_true_error_of_the_answer(bench, calls):
     assert errors == pytest.approx([sphere(calls[-1].x0) - sphere.best_value()] * 2)
 
 
+def test_rounds_asks_for_k_points_and_counts_the_round_of_the_last_target(bench, monkeypatch):
+    sizes, ask = [], mt.Optimizer.ask
+    monkeypatch.setattr(mt.Optimizer, "ask", lambda self, k: sizes.append(k) or ask(self, k))
+    bench(f"rounds {SMALL} --sizes 16 --optimizers cma")
+    sizes.clear()  # of the warm-up
+    out = bench(f"rounds {SMALL} --sizes 16 --optimizers cma")
+    assert set(sizes) == {16}
+    assert out.splitlines()[4].split("|")[3].strip() == str(len(sizes))
+
+
+@pytest.mark.parametrize(("size", "popsize"), [(3, 9), (16, 16)])
+def test_pycmas_generations_fill_whole_rounds(bench, monkeypatch, size, popsize):
+    seen = []
+
+    def fmin2(f, start, sigma0, options, **rest):
+        seen.append(options["popsize"])
+        f(start())
+
+    monkeypatch.setattr("cma.fmin2", fmin2)
+    out = bench(f"rounds {SMALL} --sizes {size} --optimizers ipop")
+    assert seen[-1] == popsize
+    # It never reached the target, so it is charged twice the budget.
+    assert out.splitlines()[4].split("|")[3].strip() == {3: "3334", 16: "2000"}[size]
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="needs the resource module")
 def test_large_measures_each_size_in_a_process_of_its_own(bench):
     ballast = np.ones(40_000_000)

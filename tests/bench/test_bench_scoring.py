@@ -104,13 +104,26 @@ def test_records_survive_their_file(tmp_path):
     assert list(records.read(path).values()) == [kept]
 
 
+def test_improvements_survive_to_the_last_digit_in_a_file_of_format_1(tmp_path):
+    path = tmp_path / "runs.csv"
+    path.write_text(SAMPLE.read_text())
+    case = Case("free", "printed", 0, 2, 1, "BEALE")
+    new = Record("a", case, 9, 0.1, 0.5, (7,), improvements=((1, 1 / 3), (7, -1e-300)), best_point=(0.1, 2 / 3))
+    records.forget(path, [])
+    records.append(path, [new])
+    assert list(records.read(path).values()) == [*records.read(SAMPLE).values(), new]
+    assert len({line.count(",") for line in path.read_text().splitlines() if '"' not in line}) == 1
+
+
 def test_format_1_still_opens():
     runs = records.read(SAMPLE)
     sphere = runs[Run("slsqp", Case("bbob", "", 1, 5, 1))]
     assert (len(runs), sphere.evaluations, len(sphere.hits)) == (5, 8, 51)
 
 
-@pytest.mark.parametrize("line", ["1,ipop,bbob,,1,5", "2,ipop,bbob,,1,5,1,8,0.0,0.1,1 2"])
+@pytest.mark.parametrize(
+    "line", ["1,ipop,bbob,,1,5", "2,ipop,bbob,,1,5,1,8,0.0,0.1,1 2", "3,ipop,bbob,,1,5,1,8,0.0,0.1,1 2,,,"]
+)
 def test_a_torn_or_newer_row_is_refused_by_its_line(tmp_path, line):
     path = tmp_path / "runs.csv"
     path.write_text(SAMPLE.read_text() + line)
