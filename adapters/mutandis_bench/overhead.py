@@ -1,4 +1,4 @@
-"""The optimiser's own cost: CPU microseconds in ask and tell an evaluation, memory, and import time.
+"""The optimiser's own cost: CPU microseconds in ask and tell an evaluation, and memory.
 
 Everything runs in one process on one thread. Each instance is a round in which all optimisers take turns,
 so that a busy machine slows them alike; a ratio is taken within its round, and ± is the standard error
@@ -9,8 +9,6 @@ a run of its own.
 
 With --flatness, one unbroken run of each strategy of mutandis on Rosenbrock's function is compared with
 one of ten times the evaluations; restarts with larger populations lower its time and raise its memory.
-Imports are timed in fresh interpreters, from compiled bytecode. `import mutandis` leaves the loading to
-the first use of a name, so `from mutandis import minimize` shows what a program pays.
 
   pycma       CMAEvolutionStrategy, the base of all ratios
   lq          pycma's lq-CMA-ES, for each true evaluation
@@ -18,10 +16,6 @@ the first use of a name, so `from mutandis import minimize` shows what a program
 """
 
 import gc
-import os
-import subprocess
-import sys
-import tempfile
 import tracemalloc
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
@@ -42,7 +36,6 @@ FUNCTIONS: dict[str, Callable[[np.ndarray], float]] = {
     "rosenbrock": lambda x: float(np.sum(100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2)),
 }
 BASE = "pycma"
-IMPORTS = ("import numpy", "import mutandis", "from mutandis import minimize")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -70,7 +63,6 @@ def run(args: Namespace) -> None:
             print(f"At {10 * args.evaluations} evaluations, as a ratio to {args.evaluations}\n")
             grid = tqdm(list(product(args.dimensions, ours)), desc="flatness", disable=None)
             print(tables.markdown([_flatness(label, n, args) for n, label in grid]))
-    print(tables.markdown(_imports(len(args.instances))))
     print(f"Rounds: {args.out / 'overhead.csv'}")
 
 
@@ -126,25 +118,3 @@ def _flatness(label: str, n: int, args: Namespace) -> tables.Row:
     time = estimate([seconds(long, instance) / seconds(short, instance) for instance in args.instances])
     before, after = (_peak_megabytes(label, "rosenbrock", n, count, unbroken=True) for count in (short, long))
     return {"n": n, "Optimiser": label, "Time/eval": time, "Peak memory": after / before, "Peak MB": after}
-
-
-def _imports(repeats: int) -> list[tables.Row]:
-    with tempfile.TemporaryDirectory() as bytecode:
-        _import_seconds(IMPORTS[-1], bytecode)  # compiles all, as an installer would have
-        rounds = [{line: _import_seconds(line, bytecode) for line in IMPORTS} for _ in range(repeats)]
-    return [
-        {
-            "Import": line,
-            "CPU ms": estimate([1e3 * seconds[line] for seconds in rounds]),
-            "/ numpy": estimate([seconds[line] / seconds[IMPORTS[0]] for seconds in rounds]),
-        }
-        for line in IMPORTS
-    ]
-
-
-def _import_seconds(line: str, bytecode: str) -> float:
-    code = f"from time import process_time as now; start = now(); {line}; print(now() - start)"
-    caching = {"PYTHONPYCACHEPREFIX": bytecode, "PYTHONDONTWRITEBYTECODE": ""}
-    # Idle BLAS threads spin at first, which would pad NumPy's time and flatter the ratio.
-    threads = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
-    return float(subprocess.check_output([sys.executable, "-c", code], env=os.environ | caching | threads))
