@@ -35,9 +35,8 @@ class Batch:
     def unevaluated(cls, x: Array, points: Array, traits: Array, born: int) -> "Batch":
         """A batch whose values are still to come."""
         k = len(x)
-        return cls(
-            x, points, traits, np.array([born] * k, np.intp), np.zeros(k, np.intp), np.zeros(k), np.empty((k, 0))
-        )
+        births, tags = np.array([born] * k, np.intp), np.zeros(k, np.intp)
+        return cls(x, points, traits, births, tags, values=np.zeros(k), constraints=np.empty((k, 0)))
 
     def __len__(self) -> int:
         return len(self.values)

@@ -5,7 +5,22 @@ from types import ModuleType
 
 
 def require(module: str, *, extra: str) -> ModuleType:
-    """Import `module`, or say which extra of mutandis installs it."""
+    """Import `module`, or say which extra of mutandis installs it.
+
+    Args:
+        module: The module's full name.
+        extra: The extra of mutandis that installs it.
+
+    Returns:
+        The module.
+
+    Raises:
+        ModuleNotFoundError: If it is not installed, with the command that installs it.
+
+    Example:
+        >>> mt.require("numpy", extra="plot").__name__
+        'numpy'
+    """
     try:
         return importlib.import_module(module)
     except ModuleNotFoundError as error:

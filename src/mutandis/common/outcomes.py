@@ -29,7 +29,7 @@ def read_points(given: Any, size: int) -> Array:
 
 def as_numbers(given: Any) -> np.ndarray | None:
     """What the user's code returned as an array of booleans or real numbers, NaN where it is masked; else None."""
-    if isinstance(given, list | tuple) and not all(isinstance(item, float) for item in given):
+    if isinstance(given, list | tuple) and not set(map(type, given)) <= {float, np.float64}:
         return _stacked(given)
     try:
         array = np.asanyarray(given)

@@ -33,6 +33,11 @@ class AugmentedLagrangian(Handler):
     The multipliers λ are those of a linear model of the latest points, and the penalties ρ match the
     curvature that the model misses. Both are estimated anew in each generation, so neither the scale of the
     objective nor that of a constraint matters. The objective is also evaluated at infeasible points.
+
+    Example:
+        >>> wall = {"constraints": lambda x: 1 - x[0], "handler": mt.AugmentedLagrangian()}
+        >>> round(mt.minimize(lambda x: x @ x, [3, 3], budget=900, seed=1, **wall).fun, 2)
+        1.0
     """
 
     archive: Archive = field(default_factory=lambda: Archive(0, 0), init=False, repr=False, compare=False)

@@ -33,6 +33,14 @@ class Repair(Handler):
     The strategy keeps the offspring as it was drawn, and ranks it by its value and by how far it was moved, as in
     ARCH (Sakamoto and Akimoto, 2019). The mean then settles just outside an active constraint, where the
     repaired objective is smooth.
+
+    Args:
+        function: Maps a point to a feasible one. Whatever violation it leaves is projected away.
+
+    Example:
+        >>> wall = {"constraints": lambda x: 1 - x[0], "handler": mt.Repair()}
+        >>> round(mt.minimize(lambda x: x @ x, [3, 3], budget=900, seed=1, **wall).fun, 2)
+        1.0
     """
 
     function: Callable[[Array], Any] | None = None

@@ -13,7 +13,16 @@ from mutandis.constraints.handler import Handler, NoFeasiblePoint, Search, infea
 
 @dataclass
 class Resample(Handler):
-    """Redraw an infeasible offspring, with its own step size, up to `tries` times (Arnold 2012)."""
+    """Redraw an infeasible offspring, with its own step size, up to `tries` times (Arnold 2012).
+
+    Args:
+        tries: The most draws for one offspring, after which `ask` raises `NoFeasiblePoint`.
+
+    Example:
+        >>> wall = {"constraints": lambda x: 1 - x[0], "handler": mt.Resample()}
+        >>> round(mt.minimize(lambda x: x @ x, [3, 3], budget=900, seed=1, **wall).fun, 2)
+        1.0
+    """
 
     tries: int = 1000
 

@@ -34,7 +34,8 @@ class Evolution:
     stored = keys("strategy", "convergence", "gathered", "warm", "unchecked", "reasons", "minimum")
 
     def __init__(self, strategy: Strategy, convergence: Convergence) -> None:
-        self.strategy, self.convergence = strategy, convergence
+        self.strategy = strategy
+        self.convergence = convergence
         self.space = strategy.task.space
         self.gathered: list[Batch] = []
         self.warm: Batch | None = None
@@ -112,10 +113,7 @@ class Evolution:
     def _review(self, generation: Batch, blind: bool, best: Best) -> None:
         strategy, space = self.strategy, self.space
         spread = strategy.spread
-        width = float(spread.max())
-        factor = min(WIDEST * space.sigma / width, 1.0) if width > NARROWEST else NARROWEST / (width + 5e-324)
-        if space.bounded:
-            factor = min(factor, 1 / max(float((spread / space.widest).max()), 1e-300))
+        factor = self._correction(spread)
         if factor != 1:
             strategy.rescale(factor)
             spread = strategy.spread
@@ -143,6 +141,15 @@ class Evolution:
                 space.keep_integers_alive(strategy.mean, strategy.spread, space.to_user(strategy.mean))
         elif reasons:
             self.reasons = reasons
+
+    def _correction(self, spread: Array) -> float:
+        """The factor that brings `spread` back within its limits."""
+        width = float(spread.max())
+        factor = min(WIDEST * self.space.sigma / width, 1.0) if width > NARROWEST else NARROWEST / (width + 5e-324)
+        if self.space.bounded:
+            crowding = float((spread / self.space.widest).max())
+            factor = min(factor, 1 / max(crowding, 1e-300))
+        return factor
 
     def _note_minimum(self, generation: Batch, best: Best) -> None:
         """Remember where this run has converged, unless a better point is known elsewhere."""

@@ -33,9 +33,9 @@ def read_told(X: Any, F: Any, G: Any, task: Task, sign: float, costly: int | Non
     full = read_points(X, variables.size)
     values = np.fmin(sign * read_values(F, full), np.inf)  # NaN becomes +inf
     constraints, costly = read_reported(G, full, values, costly)
-    if not np.abs(full).max(initial=0.0) <= HUGE**1.5:
-        wild = ~(np.abs(full) <= HUGE**1.5).all(axis=1)
-        raise ValueError(f"told points must be finite, got {describe(full[wild.argmax()])}")
+    finite = np.abs(full) <= HUGE**1.5
+    if np.count_nonzero(finite) < finite.size:
+        raise ValueError(f"told points must be finite, got {describe(full[finite.all(axis=1).argmin()])}")
     x = variables.nearest(variables.extract(full))
     if variables.embed(x).tobytes() != full.tobytes():
         inside = variables.admits(full)

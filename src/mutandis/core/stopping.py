@@ -25,7 +25,9 @@ class Convergence:
     stored = keys("values", "violations", "widths")
 
     def __init__(self, space: Space, xtol: float, ftol: float) -> None:
-        self.space, self.xtol, self.ftol = space, xtol, ftol
+        self.space = space
+        self.xtol = xtol
+        self.ftol = ftol
         self.reset()
 
     def reset(self) -> None:
@@ -60,6 +62,8 @@ class Convergence:
         return {}
 
     def _collapsed(self, mean: Array, spread: Array, xtol: float) -> bool:
+        if not self.space.integers and spread[0] > xtol * self.space.sigma + RESOLUTION * abs(mean[0]):
+            return False  # as in nearly every generation
         # Very wide bounds say nothing about the precision wanted, so the unit is at most the variable's size.
         unit = np.minimum(self.space.sigma, np.maximum(np.abs(mean), 1 / self.space.base_scale))
         small = spread <= xtol * unit + RESOLUTION * np.abs(mean)

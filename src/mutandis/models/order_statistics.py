@@ -14,7 +14,15 @@ REACH = 24.0
 
 @lru_cache(maxsize=32)
 def expected_order_statistics(popsize: int) -> Array:
-    """E(k;λ) for k = 1..λ: the mean of the k-th largest of λ standard normals (Arnold 2004, eq. 8-9)."""
+    """E(k;λ) for k = 1..λ: the mean of the k-th largest of λ standard normals (Arnold 2004, eq. 8-9).
+
+    Args:
+        popsize: The number of offspring, λ.
+
+    Example:
+        >>> mt.theory.expected_order_statistics(2).round(3)
+        array([ 0.564, -0.564])
+    """
     from scipy.special import log_ndtr, ndtri
 
     k = np.arange(1, popsize + 1)[:, None]

@@ -12,6 +12,14 @@ class Sphere(Problem):
 
     The noise is Gaussian, with deviation σε*·2R²/N (Arnold 2004, sec. 4). R is the parent's distance
     when a parent is given, as in the papers' analyses, and otherwise the point's own.
+
+    Args:
+        noise: The normalised strength of the noise, σε*.
+        seed: The seed of the noise.
+
+    Example:
+        >>> float(mt.problems.Sphere()([3, 4]))
+        25.0
     """
 
     def __init__(self, noise: float = 0.0, seed: int | None = None) -> None:

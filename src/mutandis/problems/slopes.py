@@ -41,6 +41,11 @@ class Ridge(Slope):
     """d·r^α − vᵀx, where r is the distance to the axis (Oyman 1999, eq. 3.11 and 3.17, negated).
 
     `exponent` (α) is 0 for the plane, 1 for the sharp ridge and 2 for the parabolic one; `weight` is d.
+
+    Args:
+        exponent: α: 2 for the parabolic ridge, 1 for the sharp one.
+        weight: d, the steepness of its sides.
+        axis: The direction in which the function falls; by default that of the first variable.
     """
 
     def __init__(self, exponent: float = 2.0, weight: float = 1.0, axis: ArrayLike | None = None) -> None:
@@ -65,6 +70,11 @@ class Corridor(Slope):
     """The plane, feasible within `radius` of the axis (Oyman 1999, eq. 3.24-3.28, negated).
 
     Pass `constraints=corridor.constraints` to the optimiser.
+
+    Args:
+        radius: The distance from the axis to the walls.
+        shape: "rectangular" or "cylindrical".
+        axis: The direction in which the function falls; by default that of the first variable.
     """
 
     def __init__(self, radius: float = 1.0, shape: str = "rectangular", axis: ArrayLike | None = None) -> None:
@@ -87,6 +97,9 @@ class ConstrainedLinear(Slope):
     """−x₁ behind a wall whose normal makes `angle` (θ) with the slope (Arnold 2012, sec. 2, negated).
 
     Pass `constraints=problem.constraints` to the optimiser.
+
+    Args:
+        angle: θ, in radians, between the slope and the wall's normal.
     """
 
     def __init__(self, angle: float) -> None:

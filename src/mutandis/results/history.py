@@ -24,6 +24,11 @@ class History(dict[str, Any]):
     `nfev` numbers the evaluations from 1, `fun` is the value (NaN if it failed), `feasible` whether it gave a
     value and met the constraints, and `sigma` the step size when it came in. `x0`, `x1`, ... are the variables,
     and `g0`, `g1`, ... the constraints that the objective returned.
+
+    Example:
+        >>> history = mt.minimize(lambda x: x @ x, [1, 2], budget=10, history=True).history
+        >>> history.x.shape
+        (10, 2)
     """
 
     def __init__(self, table: Array, size: int, maximize: bool) -> None:

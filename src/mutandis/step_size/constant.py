@@ -8,7 +8,11 @@ from mutandis.step_size.protocol import Generation
 
 @dataclass
 class Constant:
-    """Keep the first step size, as the analyses of stationary behaviour assume."""
+    """Keep the first step size, as the analyses of stationary behaviour assume.
+
+    Example:
+        >>> opt = mt.create("mu_lambda", [1, 2], 0.1, step_size=mt.Constant())
+    """
 
     stored = keys()
 

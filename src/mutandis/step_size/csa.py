@@ -17,7 +17,13 @@ MAX_LOG_CHANGE = 1.0
 class CSA:
     """Grow the step while successive moves point the same way (Arnold 2004, eq. 18-19).
 
-    `cumulation` is c, by default 1/√N and at most 1/2; `damping` is D, by default 1/c.
+    Args:
+        cumulation: c, in (0, 1]; by default 1/√N and at most 1/2.
+        damping: D; by default 1/c.
+
+    Example:
+        >>> mt.minimize(lambda x: x @ x, [1, 2], strategy="mu_lambda", step_size=mt.CSA(), seed=1).fun < 1e-12
+        True
     """
 
     cumulation: float | None = None

@@ -10,7 +10,16 @@ from mutandis.step_size.protocol import Generation
 
 @dataclass
 class OneFifth:
-    """Grow the step while more than a fifth of the offspring beat their parent (Rechenberg, 1973)."""
+    """Grow the step while more than a fifth of the offspring beat their parent (Rechenberg, 1973).
+
+    Args:
+        target: The success rate at which the step size stays as it is, in (0, 1).
+
+    Example:
+        >>> parts = {"strategy": "one_plus_lambda", "step_size": mt.OneFifth()}
+        >>> mt.minimize(lambda x: x @ x, [1, 2], seed=1, **parts).fun < 1e-12
+        True
+    """
 
     target: float = 0.2
 

@@ -18,6 +18,7 @@ class Generation:
     """A controller's view of the generation just selected."""
 
     dimension: int
+    """The number of free variables."""
     success_rate: float
     """The share of offspring that beat their parent. For a parent that was never evaluated, such as a
     centroid, the first decile of the generation before stands in."""

@@ -22,7 +22,15 @@ class SelfAdaptive:
 
 @dataclass
 class LogNormal(SelfAdaptive):
-    """ξ = exp(τ·N(0, 1)), with `tau` by default 1/√N (Schwefel)."""
+    """ξ = exp(τ·N(0, 1)) (Schwefel).
+
+    Args:
+        tau: The learning rate τ; by default 1/√N.
+
+    Example:
+        >>> mt.minimize(lambda x: x @ x, [1, 2], strategy="mu_lambda", step_size=mt.LogNormal(), seed=1).fun < 1e-12
+        True
+    """
 
     tau: float | None = None
 
@@ -38,7 +46,10 @@ class LogNormal(SelfAdaptive):
 class Normal(LogNormal):
     """ξ = 1 + τ·N(0, 1), the first order of the log-normal rule (Oyman 1999, eq. 2.17).
 
-    `tau` is by default 1/√N and at most 0.3. So that ξ stays positive, it is cut to [0.1, 1.9].
+    So that ξ stays positive, it is cut to [0.1, 1.9].
+
+    Args:
+        tau: The learning rate τ; by default 1/√N and at most 0.3.
     """
 
     def modifiers(self, count: int, dimension: int, rng: np.random.Generator) -> Array:
@@ -48,7 +59,16 @@ class Normal(LogNormal):
 
 @dataclass
 class TwoPoint(SelfAdaptive):
-    """ξ = β or 1/β: in turn if `deterministic`, else by the toss of a coin (Rechenberg)."""
+    """ξ = β or 1/β: in turn if `deterministic`, else by the toss of a coin (Rechenberg).
+
+    Args:
+        beta: β, above 1.
+        deterministic: Whether the offspring take the two factors in turn.
+
+    Example:
+        >>> mt.minimize(lambda x: x @ x, [1, 2], strategy="mu_lambda", step_size=mt.TwoPoint(), seed=1).fun < 1e-12
+        True
+    """
 
     beta: float = 1.3
     deterministic: bool = True
@@ -71,6 +91,11 @@ class GeneralizedTwoPoint(SelfAdaptive):
     """ξ = `down` with probability `p_down`, else `up` (Oyman 1999, eq. 2.19: 1 − β⁻, p₋ and 1 + β⁺).
 
     The defaults leave log σ without a drift of its own.
+
+    Args:
+        up: The larger factor, above 1.
+        down: The smaller factor, in (0, 1).
+        p_down: The probability of the smaller one, in (0, 1).
     """
 
     up: float = 1.4

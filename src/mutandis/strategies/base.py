@@ -27,6 +27,10 @@ class Strategy:
 
     Its options are the keyword-only arguments of its `__init__`. It lists the attributes that change during a
     run in `stored`, which adds to the lists of its base classes.
+
+    Args:
+        task: The problem in search coordinates.
+        popsize: The size of a generation, λ; by default 4 + ⌊3 ln n⌋.
     """
 
     stored = keys("mean", "sigma", "popsize", "age")
@@ -34,7 +38,9 @@ class Strategy:
     """Whether `noisy=None` means that the strategy finds out, rather than that there is no noise."""
 
     def __init__(self, task: Task, *, popsize: int | None = None) -> None:
-        self.task, self.rng, self.n = task, task.rng, task.dimension
+        self.task = task
+        self.rng = task.rng
+        self.n = task.dimension
         self.mean: Array = task.start.copy()
         self.sigma: float = task.sigma
         self.popsize = default_popsize(self.n) if popsize is None else count("popsize", popsize)

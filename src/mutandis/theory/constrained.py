@@ -20,21 +20,39 @@ MOST_OFFSPRING = 100_000
 
 
 def growth_probability(popsize: int, angle: float, distance: float | None = None, beta: float = 1.3) -> float:
-    """P₊, the probability that σ grows in a generation (eq. 5), by default at the stationary distance."""
+    """P₊, the probability that σ grows in a generation (eq. 5), by default at the stationary distance.
+
+    Args:
+        popsize: The number of offspring, λ.
+        angle: θ, in radians, between the slope and the wall's normal.
+        distance: The distance from the wall, in step sizes.
+        beta: The factor by which the step size changes, β.
+    """
     if distance is None:
         distance = constraint_distance(popsize, angle, beta)
     return _generation(popsize, angle, distance, beta)[0]
 
 
 def constraint_distance(popsize: int, angle: float, beta: float = 1.3) -> float:
-    """The distance from the constraint that one generation leaves unchanged on average (eq. 8)."""
+    """The distance from the constraint that one generation leaves unchanged on average (eq. 8).
+
+    Args:
+        popsize: The number of offspring, λ.
+        angle: θ, in radians, between the slope and the wall's normal.
+        beta: The factor by which the step size changes, β.
+    """
     from scipy.optimize import brentq
 
     return float(brentq(lambda d: _generation(popsize, angle, d, beta)[1] - d, 0, REACH * beta, xtol=1e-10))
 
 
 def smallest_popsize(angle: float, beta: float = 1.3) -> int:
-    """The smallest even λ with P₊ > 1/2: with fewer offspring σ collapses short of the optimum (fig. 4)."""
+    """The smallest even λ with P₊ > 1/2: with fewer offspring σ collapses short of the optimum (fig. 4).
+
+    Args:
+        angle: θ, in radians, between the slope and the wall's normal.
+        beta: The factor by which the step size changes, β.
+    """
     sizes = range(2, MOST_OFFSPRING + 1, 2)
     index = bisect_left(sizes, True, key=lambda popsize: growth_probability(popsize, angle, beta=beta) > 0.5)
     if index == len(sizes):

@@ -53,6 +53,17 @@ def measure(
     Many runs of one generation measure statically; one long run, with the first `skip` generations left out,
     measures the stationary state; the mean over runs shows the course over time. If `normalized`, gains, progress
     and step size are in the papers' units for the problem, those marked with a star.
+
+    Args:
+        create: Makes the optimiser of each run from the run's number.
+        problem: One of `mt.problems`.
+        generations: The generations to record in each run.
+        runs: The number of runs.
+        skip: The generations to leave out at the start of each run.
+        normalized: Whether to give the figures in the papers' units.
+
+    Returns:
+        A `Measurement`.
     """
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be an instance of mutandis.problems.Problem, such as Sphere(); got {problem!r}")

@@ -17,6 +17,12 @@ def ridge_distance(scheme: Scheme, ridge: Ridge, dimension: int, sigma: ArrayLik
 
     There mutation pushes it out as fast as selection pulls it in (eq. 6.199). For the parabolic ridge this
     is eq. 6.166 and 6.202-6.205 without their finite-N term, which fits simulations worse.
+
+    Args:
+        scheme: The strategy, as a `Scheme`.
+        ridge: The `mt.problems.Ridge`.
+        dimension: The number of variables, N.
+        sigma: The step size, not normalised.
     """
     from scipy.optimize import brentq
 
@@ -43,7 +49,15 @@ def ridge_distance(scheme: Scheme, ridge: Ridge, dimension: int, sigma: ArrayLik
 def ridge_progress(
     scheme: Scheme, ridge: Ridge, dimension: int, sigma: ArrayLike, distance: ArrayLike | None = None
 ) -> Array:
-    """The progress rate along the axis: static at a `distance` (eq. 6.108), else stationary (eq. 6.113)."""
+    """The progress rate along the axis: static at a `distance` (eq. 6.108), else stationary (eq. 6.113).
+
+    Args:
+        scheme: The strategy, as a `Scheme`.
+        ridge: The `mt.problems.Ridge`.
+        dimension: The number of variables, N.
+        sigma: The step size, not normalised.
+        distance: The distance to the axis, not normalised.
+    """
     deviation = scheme.spread * np.asarray(sigma, dtype=float)
     if distance is not None:
         return scheme.coefficient * deviation**2 / _moments(ridge, dimension, deviation, distance)[1]
@@ -52,13 +66,28 @@ def ridge_progress(
 
 
 def ridge_gain(scheme: Scheme, ridge: Ridge, dimension: int, sigma: ArrayLike, distance: ArrayLike) -> Array:
-    """The centroid's static quality gain: eq. 5.39 without the terms for skew and kurtosis."""
+    """The centroid's static quality gain: eq. 5.39 without the terms for skew and kurtosis.
+
+    Args:
+        scheme: The strategy, as a `Scheme`.
+        ridge: The `mt.problems.Ridge`.
+        dimension: The number of variables, N.
+        sigma: The step size, not normalised.
+        distance: The distance to the axis, not normalised.
+    """
     mean, deviation = _moments(ridge, dimension, scheme.spread * np.asarray(sigma, dtype=float), distance)
     return mean / scheme.mass + scheme.coefficient * deviation
 
 
 def ridge_success(ridge: Ridge, dimension: int, sigma: ArrayLike, distance: ArrayLike) -> Array:
-    """The probability that one offspring beats its parent at a `distance` from the axis (eq. 6.40)."""
+    """The probability that one offspring beats its parent at a `distance` from the axis (eq. 6.40).
+
+    Args:
+        ridge: The `mt.problems.Ridge`.
+        dimension: The number of variables, N.
+        sigma: The step size, not normalised.
+        distance: The distance to the axis, not normalised.
+    """
     from scipy.special import ndtr
 
     mean, deviation = _moments(ridge, dimension, np.asarray(sigma, dtype=float), distance)

@@ -10,26 +10,53 @@ from mutandis.theory.scheme import Scheme
 
 
 def sphere_gain(scheme: Scheme, sigma: ArrayLike, noise: ArrayLike = 0.0) -> Array:
-    """Quality gain, which equals the progress rate (Arnold 2004, eq. 10 and 17; Oyman 1999, eq. 5.26-29)."""
+    """Quality gain, which equals the progress rate (Arnold 2004, eq. 10 and 17; Oyman 1999, eq. 5.26-29).
+
+    Args:
+        scheme: The strategy, as a `Scheme`.
+        sigma: The normalised step size, σ*.
+        noise: The normalised strength of the noise, σε*.
+    """
     s = scheme.spread * np.asarray(sigma, dtype=float)
     return scheme.coefficient * s * np.sqrt(_share(s, noise)) - s**2 / (2 * scheme.mass)
 
 
 def sphere_success(sigma: ArrayLike) -> Array:
-    """The probability that one offspring beats its parent (Oyman 1999, eq. 6.38)."""
+    """The probability that one offspring beats its parent (Oyman 1999, eq. 6.38).
+
+    Args:
+        sigma: The normalised step size, σ*.
+
+    Example:
+        >>> float(mt.theory.sphere_success(0))
+        0.5
+    """
     from scipy.special import ndtr
 
     return ndtr(-np.asarray(sigma, dtype=float) / 2)
 
 
 def one_plus_one_gain(sigma: ArrayLike) -> Array:
-    """Quality gain of the (1+1)-ES: the mean of the positive part of N(−σ*²/2, σ*²). It peaks at 0.202."""
+    """Quality gain of the (1+1)-ES: the mean of the positive part of N(−σ*²/2, σ*²). It peaks at 0.202.
+
+    Args:
+        sigma: The normalised step size, σ*.
+
+    Example:
+        >>> round(float(mt.theory.one_plus_one_gain(1.224)), 3)
+        0.202
+    """
     s = np.asarray(sigma, dtype=float)
     return s * np.exp(-(s**2) / 8) / math.sqrt(2 * math.pi) - s**2 / 2 * sphere_success(s)
 
 
 def optimal_sigma(scheme: Scheme, noise: float = 0.0) -> float:
-    """The step size of the largest gain, or 0 if the noise allows none (Arnold 2004, eq. 11 and fig. 4)."""
+    """The step size of the largest gain, or 0 if the noise allows none (Arnold 2004, eq. 11 and fig. 4).
+
+    Args:
+        scheme: The strategy, as a `Scheme`.
+        noise: The normalised strength of the noise, σε*.
+    """
     from scipy.optimize import minimize_scalar
 
     scale = scheme.mass * scheme.coefficient
@@ -41,7 +68,12 @@ def optimal_sigma(scheme: Scheme, noise: float = 0.0) -> float:
 
 
 def csa_sigma(scheme: Scheme, noise: ArrayLike = 0.0) -> Array:
-    """The step size at which CSA settles, or 0 if it stalls (Arnold 2004, eq. 24; its gain is eq. 25)."""
+    """The step size at which CSA settles, or 0 if it stalls (Arnold 2004, eq. 24; its gain is eq. 25).
+
+    Args:
+        scheme: The strategy, as a `Scheme`.
+        noise: The normalised strength of the noise, σε*.
+    """
     return np.sqrt(np.maximum(2 * (scheme.mass * scheme.coefficient) ** 2 - np.square(noise), 0)) / scheme.spread
 
 
@@ -59,6 +91,14 @@ def egs_gain(
     The keywords extend his law. `probe` is σg*, if it differs from the step `sigma`. `mirrored` pairs probe
     half as many directions, halve the noise's variance and cancel the curvature. In a finite `dimension`
     the probes' lengths vary, and the estimate's part along the gradient counts in its norm.
+
+    Args:
+        popsize: The number of probes, λ.
+        sigma: The normalised step size, σ*.
+        noise: The normalised strength of the noise, σε*.
+        probe: The normalised length of the probes; by default `sigma`.
+        mirrored: Whether the probes come in opposite pairs.
+        dimension: The number of variables, N.
     """
     step = np.asarray(sigma, dtype=float)
     probing = step if probe is None else np.asarray(probe, dtype=float)
