@@ -1,5 +1,7 @@
 """A worker's view of a study, kept up to date by reading only what may have changed."""
 
+import copy
+
 from optuna import Study
 from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
@@ -27,7 +29,7 @@ class Ledger:
     def refresh(self, before: int) -> None:
         """Read the trials with numbers below `before` that are new, and those that had not finished."""
         numbers = [*self._unfinished, *range(len(self.trials), before)]
-        trials = self._read(numbers)
+        trials = [_as_it_is_now(trial) for trial in self._read(numbers)]
         steps = [records.read_step(trial) for trial in trials]
         self.newest = max([self.newest, *(step.trial for step in steps if step and step.settings == self.settings)])
         for trial in trials:
@@ -46,3 +48,12 @@ class Ledger:
         # Newest first: whatever a step refers to is then read after it, and cannot be out of date.
         ids = (storage.get_trial_id_from_study_id_trial_number(study_id, number) for number in reversed(numbers))
         return [storage.get_trial(trial_id) for trial_id in ids][::-1]
+
+
+def _as_it_is_now(trial: FrozenTrial) -> FrozenTrial:
+    """In memory, Optuna 4 adds to the parameters of a running trial that it has already handed out."""
+    if trial.state.is_finished():
+        return trial
+    frozen = copy.copy(trial)
+    frozen.params = dict(trial.params)
+    return frozen
