@@ -14,14 +14,21 @@ Constraint: TypeAlias = LinearConstraint | NonlinearConstraint
 UPPER_ENDS = {"eq": 0.0, "ineq": np.inf}
 
 
-def moved_inside(x0: Array, bounds: Any) -> Array:
-    """The nearest start within the bounds. Malformed bounds are left for mutandis to refuse."""
+def read_bounds(bounds: Any, size: int) -> Array | None:
+    """One (low, high) row for each variable; None if there are no bounds, or malformed ones."""
     try:
-        ends = (bounds.lb, bounds.ub) if isinstance(bounds, Bounds) else np.array(bounds, dtype=float).T
-        lower, upper = (np.broadcast_to(end, x0.shape) for end in ends)
+        if isinstance(bounds, Bounds):
+            pairs = np.column_stack(np.broadcast_arrays(np.ravel(bounds.lb), np.ravel(bounds.ub))).astype(float)
+        else:
+            pairs = np.array([(_end(low, -np.inf), _end(high, np.inf)) for low, high in bounds])
+        return np.broadcast_to(pairs, (size, 2))
     except (TypeError, ValueError):
-        return x0
-    return np.where(x0 < lower, lower, np.where(x0 > upper, upper, x0))  # an open end is NaN, and moves nothing
+        return None
+
+
+def _end(given: Any, open_end: float) -> float:
+    """A bound: a number, an array of one, or None."""
+    return open_end if given is None else np.asarray(given, dtype=float).item()
 
 
 def read_constraints(given: Any) -> list[Constraint]:

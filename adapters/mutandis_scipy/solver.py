@@ -12,8 +12,9 @@ import numpy as np
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
 import mutandis as mt
+from mutandis_scipy import answers
 from mutandis_scipy.iterations import Iterations
-from mutandis_scipy.region import moved_inside, read_constraints, worst_violation
+from mutandis_scipy.region import Array, read_bounds, read_constraints
 
 # Given a budget, these restart until it is spent. SciPy's `maxfev` is only a limit.
 RESTARTING = ("auto", "cma")
@@ -45,11 +46,24 @@ def method(
         maxiter: The most rounds of evaluations.
         maxfev: The most evaluations. Unlike with the option `budget`, the run ends when it has converged.
         disp: Whether to print a line at the end.
-        options: Those of `mt.minimize`, such as `strategy`, `sigma0`, `seed`, `budget` and `workers`.
+        options: Those of `mt.minimize`, such as `strategy`, `sigma0`, `seed`, `budget` and `workers`. As in SciPy,
+            `workers` may also be a function like `map`.
+
+    Returns:
+        An `OptimizeResult` with `x`, `fun`, `nfev`, `nit`, `success`, `status`, `message` and `maxcv`. It is a success
+        if the run converged or reached its `target`, and not if a limit cut it short.
+
+    Raises:
+        TypeError, ValueError: For a wrong argument, before any evaluation. An unknown option gives only a warning.
+
+    Example:
+        >>> from scipy.optimize import minimize, rosen
+        >>> minimize(rosen, [-1.2, 1], method=mutandis_scipy.method, options={"seed": 1}).success
+        True
     """
-    iterations, most = Iterations(callback, _limit("maxiter", maxiter)), _limit("maxfev", maxfev)
     constraints = read_constraints(constraints)
-    bounds = list(bounds) if isinstance(bounds, Iterator) else bounds
+    iterations = Iterations(callback, _limit("maxiter", maxiter), constraints)
+    most = _limit("maxfev", maxfev)
     options = {name: value for name, value in options.items() if value is not None}
     if tol is not None:
         options.setdefault("xtol", tol)
@@ -63,18 +77,28 @@ def method(
         options.setdefault("handler", mt.Repair())
     if getattr(jac, "__self__", None) is fun:
         fun = partial(_call_a_copy, fun)
+    args = args if isinstance(args, tuple) else (args,)
+    start = np.atleast_1d(x0)
+    bounds = list(bounds) if isinstance(bounds, Iterator) else bounds
+    box = read_bounds(bounds, len(start))
+    if box is not None:  # mutandis itself refuses malformed bounds, and says why
+        bounds = box
+        start = np.where(start < box[:, 0], box[:, 0], np.where(start > box[:, 1], box[:, 1], start))
 
-    start = moved_inside(np.asarray(x0), bounds)
-    run = partial(mt.minimize, fun, start, args=args, bounds=bounds, constraints=constraints, callback=iterations)
-    result = _with_known_options(run, options)
-
-    status, message = _verdict(result, iterations, most)
-    answer = OptimizeResult(x=result.x, fun=result.fun, nfev=result.nfev, nit=iterations.count)
-    answer.update(success=status == 0, status=status, message=message, maxcv=worst_violation(constraints, result.x))
-    if result.history is not None:
-        answer.history = result.history
+    if box is not None and np.isfinite(box).all() and (box[:, 0] == box[:, 1]).all():
+        answer = answers.of_fixed_point(fun, box[:, 0].copy(), args, constraints, options.get("equality_tolerance"))
+    else:
+        if callable(options.get("workers")):
+            if options.get("vectorized"):
+                raise ValueError("give either vectorized=True or a function as workers; not both")
+            each = partial(_call, fun, args, options.get("on_error") == "skip")
+            fun = partial(_mapped, options.pop("workers"), each)
+            args = ()
+            options["vectorized"] = True
+        run = partial(mt.minimize, fun, start, args=args, bounds=bounds, constraints=constraints, callback=iterations)
+        answer = answers.of_run(_with_known_options(run, options), iterations, most)
     if disp:
-        print(f"{message}: fun={result.fun:.8g}, nfev={result.nfev}, nit={iterations.count}")
+        print(f"{answer.message}: fun={answer.fun:.8g}, nfev={answer.nfev}, nit={answer.nit}")
     return answer
 
 
@@ -91,28 +115,28 @@ def _call_a_copy(fun: Callable[..., Any], *args: Any) -> Any:
     return copy.copy(fun)(*args)
 
 
+def _call(fun: Callable[..., Any], args: tuple[Any, ...], skip_errors: bool, x: Array) -> Any:
+    """One evaluation under a map. An error that is to be skipped must not cost the others of its round."""
+    try:
+        return fun(x, *args)
+    except Exception:
+        if skip_errors:
+            return math.nan
+        raise
+
+
+def _mapped(map_function: Callable[..., Any], each: Callable[[Array], Any], points: Array) -> list[Any]:
+    return list(map_function(each, list(points)))
+
+
 def _with_known_options(run: Callable[..., mt.Result], options: dict[str, Any]) -> mt.Result:
     """SciPy's methods warn of an unknown option and go on, so that a script can change its method alone."""
     while True:
         try:
             return run(**options)
         except TypeError as error:
-            unknown = [name for name in options if str(error).startswith(f"unknown option {name!r}")]
-            if not unknown or hasattr(error, "result"):  # with a result, it was raised during the run
+            unknown = getattr(error, "option", None)
+            if unknown not in options or hasattr(error, "result"):  # with a result, it was raised during the run
                 raise
             warnings.warn(f"ignoring the {error}", OptimizeWarning, stacklevel=4)
-            del options[unknown[0]]
-
-
-def _verdict(result: mt.Result, iterations: Iterations, maxfev: float) -> tuple[int, str]:
-    """The status and the message. SciPy counts a run that a limit cuts short as a failure."""
-    if iterations.interrupted:
-        return 99, "the callback raised StopIteration"
-    if not result.feasible:
-        return 3, result.message
-    if math.isfinite(result.fun):
-        if result.nfev >= maxfev:
-            return 1, f"reached maxfev={maxfev}"
-        if iterations.count >= iterations.limit:
-            return 2, f"reached maxiter={iterations.limit}"
-    return 0 if result.success else 4, result.message
+            del options[unknown]

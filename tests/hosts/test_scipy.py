@@ -1,3 +1,4 @@
+import pickle
 import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -57,6 +58,8 @@ def test_args_and_every_form_of_start(x0, minimize):
         (lambda: np.array([[0, 0.5]] * 3), [0.5, 0.5, 0.5]),
         (lambda: Bounds([-np.inf, 2, 0], [0.5, np.inf, 4]), [0.5, 2, 1]),
         (lambda: Bounds(2, 3), [2, 2, 2]),
+        (lambda: [(np.zeros(1), np.array([0.5])), ([2], None), (None, np.array([[4]]))], [0.5, 2, 1]),
+        (lambda: np.array([[[2], [3]]] * 3), [2, 2, 2]),
     ],
 )
 def test_every_form_of_bounds_with_a_start_outside(bounds, optimum, minimize):
@@ -84,6 +87,56 @@ def test_every_form_of_constraint(constraints, optimum, minimize):
     result = minimize(sphere, [-3, -3], {"maxfev": 2500}, constraints=constraints)
     np.testing.assert_allclose(result.x, optimum, atol=1e-3)
     assert result.maxcv <= 1.001e-8
+
+
+@pytest.mark.parametrize("bounds", [[(1, 1), (2, 2)], Bounds([1, 2], [1, 2])])
+@pytest.mark.parametrize(("least", "status", "maxcv"), [(3, 0, 0), (5, 3, 2)])
+def test_bounds_that_fix_every_variable(bounds, least, status, maxcv, minimize):
+    arguments = {"args": (10,), "bounds": bounds, "constraints": LinearConstraint([1, 1], least)}
+    result = minimize(lambda x, shift: sphere(x) + shift, [0, 0], **arguments)
+    assert (result.x.tolist(), result.fun, result.nfev) == ([1, 2], 15, 1)
+    assert (result.success, result.status, result.maxcv) == (status == 0, status, maxcv)
+
+
+def test_a_map_as_workers_gives_the_serial_run(minimize):
+    def pickling_map(function, points):
+        sizes.append(len(points))
+        return map(pickle.loads(pickle.dumps(function)), points)
+
+    sizes = []
+    serial, mapped = (minimize(np.dot, [3, 4], {"workers": w, "maxfev": 40}, args=([1, 2],)) for w in (1, pickling_map))
+    np.testing.assert_array_equal(mapped.x, serial.x)
+    assert sum(sizes) == mapped.nfev == serial.nfev and max(sizes) > 1
+
+
+def test_under_a_map_a_skipped_error_costs_one_evaluation(minimize):
+    options = {"strategy": "cma", "workers": map, "on_error": "skip", "maxfev": 40, "history": True}
+    history = minimize(lambda x: sphere(x) if x[0] < 3 else 1 / 0, [3, 4], options).history
+    np.testing.assert_array_equal(np.isnan(history["fun"]), history["x0"] >= 3)
+
+
+@pytest.mark.parametrize(
+    ("f", "options", "status"),
+    [
+        (rosenbrock, {"budget": 10}, 1),
+        (rosenbrock, {"max_time": 0.05}, 5),
+        (rosenbrock, {"target": 1}, 0),
+        (lambda x: 1e10, {}, 4),
+    ],
+)
+def test_only_convergence_or_the_target_is_a_success(f, options, status, minimize):
+    delay = options.get("max_time", 0) / 2
+    result = minimize(lambda x: time.sleep(delay) or f(x), [3, 4], options)
+    assert (result.success, result.status) == (status == 0, status)
+
+
+def test_a_callback_of_x_and_the_state_can_end_the_run(minimize):
+    def callback(x, state):
+        assert state.fun == rosenbrock(x) and state.constr_violation == max(x.sum() - 6, 0)
+        return state.nit == 3
+
+    result = minimize(rosenbrock, [3, 4], callback=callback, constraints=LinearConstraint([1, 1], ub=6))
+    assert (result.success, result.status, result.nit) == (False, 99, 3)
 
 
 def test_keep_feasible(minimize):
