@@ -43,12 +43,14 @@ class Encoding:
         }
 
     def candidate(self, x: Array) -> ng.p.Parameter:
+        """A new candidate at `x`."""
         child = self.parametrization.spawn_child()
         for block, leaf, part in zip(self.blocks, _leaves(child), np.split(x, self.cuts), strict=True):
             block.write(leaf, part)
         return child
 
     def point(self, candidate: ng.p.Parameter) -> Array:
+        """The inverse of `candidate`."""
         pairs = zip(self.blocks, _leaves(candidate), strict=True)
         return np.concatenate([block.read(leaf) for block, leaf in pairs])
 
@@ -57,6 +59,10 @@ class Encoding:
         parts = list(_parts(self.candidate(x)))
         answers = [check(parts[place].value) for place, check in self.checks]
         return [answer if isinstance(answer, bool | np.bool_) else -answer for answer in answers]
+
+    def is_feasible(self, x: Array) -> bool:
+        """Whether `x` meets the cheap constraints."""
+        return all(answer if isinstance(answer, bool | np.bool_) else answer <= 0 for answer in self.constraints(x))
 
 
 def _parts(parameter: ng.p.Parameter) -> Iterator[ng.p.Parameter]:

@@ -1,14 +1,17 @@
 """Nevergrad's `Optimizer`, with one of mutandis behind it."""
 
+import inspect
 import math
 from typing import Any
 
 import nevergrad as ng
 import numpy as np
 from nevergrad.optimization.base import ConfiguredOptimizer, Optimizer
+from nevergrad.optimization.optimizerlib import SplitOptimizer
 
 import mutandis as mt
 from mutandis_nevergrad.encoding import Encoding
+from mutandis_nevergrad.feasibility import find_feasible
 from mutandis_nevergrad.leaves import Array
 
 # Where a candidate keeps the point that it was made from, since a `Choice` cannot give that back.
@@ -21,6 +24,9 @@ class MutandisOptimizer(Optimizer):
     """The search begins at the first `ask` or `tell`: users set the seed and the constraints until then."""
 
     _encoding: Encoding
+    # A dump of the first release has neither of these.
+    _is_part = False
+    _hopeless = False
 
     def __init__(
         self,
@@ -36,7 +42,9 @@ class MutandisOptimizer(Optimizer):
         self._saved: dict[str, Any] | None = None  # the search of a dump, until it is needed
         self._outcome: tuple[Any, Any] | None = None  # of the `tell` under way
         self._violations = 0  # the most that have come with one loss
-        self._dead_end = False
+        self._dead_end = False  # whether the handler has found no feasible point since the last result
+        self._hopeless = False  # whether a wider search has found none either
+        self._is_part = _made_by_split_optimizer()
 
     def __getstate__(self) -> dict[str, Any]:
         """A dump holds the search as versioned data, which later releases read, in place of its objects."""
@@ -72,6 +80,11 @@ class MutandisOptimizer(Optimizer):
                 return self._candidate(search.ask(1)[0])
             except mt.NoFeasiblePoint:
                 self._dead_end = True
+        if not self._hopeless:
+            x = find_feasible(self._encoding.is_feasible, search.mean, self._encoding.problem(1.0), self._rng)
+            if x is not None:
+                return self._candidate(x)
+            self._hopeless = True
         # Until the next result, Nevergrad's own rejection and repair look for a feasible point.
         return self.parametrization.sample()
 
@@ -82,7 +95,7 @@ class MutandisOptimizer(Optimizer):
         if len(violations) > self._violations:
             self._widen(len(violations))
         self._report(candidate, value, violations)
-        self._dead_end = False
+        self._dead_end = self._hopeless = False
 
     def _candidate(self, x: Array) -> ng.p.Parameter:
         candidate = self._encoding.candidate(x)
@@ -132,7 +145,20 @@ class MutandisOptimizer(Optimizer):
             handler = mt.Repair()  # Nevergrad never hands out a point that violates a cheap constraint
         if not self.parametrization.function.deterministic:
             options.setdefault("noisy", True)
+        if self._is_part and strategy == "auto":
+            # A part's loss moves with the other parts. That is neither a function to model nor noise to average
+            # out, since it fades as they all converge. Ranks within a generation still hold.
+            strategy = "cma"
+            options.pop("without", None)
         if strategy in RESTARTING:
             options.setdefault("restarts", True)
         budget = None if self.budget is None else max(int(self.budget) - self.num_tell, 1)
         return mt.create(strategy, **problem, **options, handler=handler, budget=budget, seed=self._rng)
+
+
+def _made_by_split_optimizer() -> bool:
+    """Whether a `SplitOptimizer` is making its parts. It passes them nothing by which they could tell."""
+    frame = inspect.currentframe()
+    while frame is not None and frame.f_code is not SplitOptimizer.__init__.__code__:
+        frame = frame.f_back
+    return frame is not None

@@ -34,6 +34,14 @@ class ParametrizedMutandis(ConfiguredOptimizer):
         scale: The first step size, in units of each parameter's own `sigma`. By default √(ln budget / n), and at
             most 1.
         options: Those of `mt.create`, such as `popsize`, `step_size`, `handler` and `noisy`.
+
+    Raises:
+        TypeError: For an unknown option, or one that the parametrization states, such as `bounds`.
+        ValueError: For an unknown strategy, or a value out of range.
+
+    Example:
+        >>> optimizer = ParametrizedMutandis("cma", popsize=12)(parametrization=3, budget=300)
+        >>> best = optimizer.minimize(lambda x: float(x @ x))
     """
 
     def __init__(self, strategy: str | type[mt.Strategy] = "auto", scale: float | None = None, **options: Any) -> None:
@@ -46,7 +54,20 @@ class ParametrizedMutandis(ConfiguredOptimizer):
 
 
 def register(name: str, strategy: str | type[mt.Strategy] = "auto", **options: Any) -> ParametrizedMutandis:
-    """Put `ParametrizedMutandis(strategy, **options)` in `ng.optimizers.registry`, and return it."""
+    """Put `ParametrizedMutandis(strategy, **options)` in `ng.optimizers.registry`, and return it.
+
+    Args:
+        name: Its name in the registry.
+        strategy: A name from `mt.STRATEGIES`, or a subclass of `mt.Strategy`.
+        options: Those of `ParametrizedMutandis`.
+
+    Raises:
+        ValueError: If the name is taken.
+
+    Example:
+        >>> register("WideCMA", "cma", scale=3)
+        >>> optimizer = ng.optimizers.registry["WideCMA"](parametrization=3, budget=300)
+    """
     if name in ng.optimizers.registry:
         raise ValueError(
             f"Nevergrad already has an optimiser named {name!r}; choose another name, "

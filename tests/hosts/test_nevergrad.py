@@ -261,6 +261,40 @@ def test_nevergrad_finds_the_feasible_region_where_the_handler_cannot(make):
     assert 50 <= optimizer.minimize(sphere).value[0] < 50.5
 
 
+@pytest.mark.parametrize(
+    ("parameter", "constraint", "least"),
+    [
+        (lambda: ng.p.Array(shape=(2,)), lambda x: x[0] >= 5, 25),
+        (lambda: ng.p.Array(shape=(10,)), lambda x: bool(x[0] >= 5 and x[1] <= -20), 425),
+        (lambda: ng.p.Array(shape=(2,)), lambda x: 300 <= x[0] <= 400, 300**2),
+    ],
+)
+def test_a_boolean_constraint_that_is_met_only_far_from_the_start(parameter, constraint, least, make):
+    optimizer, f, check = make(parameter(), 30), Recorded(sphere), Recorded(constraint)
+    optimizer.parametrization.register_cheap_constraint(check)
+    best = optimizer.minimize(f)
+    assert all(map(constraint, f.calls))
+    assert constraint(best.value) and least <= best.loss < 1.2 * least
+    assert len(check.calls) < 150 * 30
+
+
+def test_the_first_feasible_point_is_the_nearest_whole_one(make):
+    optimizer = make(
+        ng.p.Array(shape=(3,)).set_integer_casting(), 30, ParametrizedMutandis(handler=mt.Resample(tries=5))
+    )
+    optimizer.parametrization.register_cheap_constraint(lambda x: x[1] > 99)
+    assert optimizer.ask().value.tolist() == [0, 100, 0]
+
+
+@pytest.mark.parametrize("called_noisy", [True, False])
+def test_as_the_parts_of_a_split_optimizer(called_noisy, make):
+    split = ng.optimizers.ConfSplitOptimizer(
+        num_optims=2, multivariate_optimizer=Mutandis, non_deterministic_descriptor=called_noisy
+    )
+    centre = np.linspace(-0.7, 0.8, 6)
+    assert sphere(make(6, 300, split).minimize(lambda x: sphere(x - centre)).value - centre) < 1e-2
+
+
 def test_a_handler_for_cheap_constraints_does_no_harm_without_any(make):
     assert make(2, 300, ParametrizedMutandis(handler=mt.Resample())).minimize(shifted_sphere).loss < 1e-4
 
