@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from mutandis_pycma.options import CMAOptions
-from mutandis_pycma.strategy import CMAEvolutionStrategy, listed
+from mutandis_pycma.problem import read_seed
+from mutandis_pycma.restarts import Restarts
+from mutandis_pycma.strategy import CMAEvolutionStrategy, as_float, listed
 
 # No restart follows these reasons to stop.
 FINAL = {"ftarget", "maxfevals", "timeout", "callback"}
@@ -36,7 +38,7 @@ def fmin2(
     """Minimise `objective_function(x, *args)`, and return the best feasible point and the last run's strategy.
 
     Args:
-        objective_function: Returns a number; NaN is a failed evaluation.
+        objective_function: Returns a number. A point with NaN or None is replaced by a new one, and is not counted.
         x0: The start, or a function that returns one for each run.
         sigma0: The first step size.
         options: Those of `CMAEvolutionStrategy`. `maxfevals` and `timeout` span all runs.
@@ -48,15 +50,23 @@ def fmin2(
         eval_initial_x: Whether each run evaluates its start.
         parallel_objective: Takes a list of points and returns their values, in place of `objective_function`.
         noise_handler: Refused.
-        bipop: Refused.
+        bipop: Whether runs with small populations and steps come between the `restarts`.
         callback: A function of the strategy, or several, called after each iteration.
         init_callback: The same, called before each run.
         constraints: Returns values that are at most 0 where `x` is feasible. It is called once for each evaluation.
+
+    Returns:
+        The best feasible point, or the mean with a warning if there is none; and the strategy.
+
+    Raises:
+        ValueError: For an argument or option that is not supported, before any evaluation.
+
+    Example:
+        >>> x, es = cma.fmin2(cma.ff.rastrigin, [3, 3], 2, {"ftarget": 1e-9}, restarts=9, bipop=True)
     """
     for name, given, remedy in (
         ("gradf", gradf, "leave it out"),
         ("noise_handler", noise_handler, "use the option 'mutandis': {'noisy': True}"),
-        ("bipop", bipop, "restarts alone gives restarts with a growing population"),
     ):
         if given:
             raise ValueError(f"mutandis_pycma has no {name}; {remedy}")
@@ -64,35 +74,39 @@ def fmin2(
         raise TypeError(f"the objective must be a function, got {parallel_objective or objective_function!r:.200}")
     if constraints is not None and not callable(constraints):
         raise TypeError(f"constraints must be a function, got {constraints!r:.200}; pass options as options=...")
-    args, callbacks, init_callbacks = tuple(args), listed(callback), listed(init_callback)
+    args = tuple(args)
+    callbacks = listed(callback)
+    init_callbacks = listed(init_callback)
 
-    def evaluate(solutions: list[np.ndarray]) -> tuple[Any, Any]:
+    def evaluate(solutions: list[np.ndarray]) -> list[Any]:
         if parallel_objective is not None:
-            values = parallel_objective([x.copy() for x in solutions], *args)
-        else:
-            values = [objective_function(x.copy(), *args) for x in solutions]  # type: ignore[misc]
-        g = [constraints(x.copy()) for x in solutions] if constraints else []
-        return values, g if any(map(np.size, g)) else None
+            return list(parallel_objective([x.copy() for x in solutions], *args))
+        return [objective_function(x.copy(), *args) for x in solutions]  # type: ignore[misc]
 
     options = CMAOptions(options)
     es = CMAEvolutionStrategy(x0, sigma0, options)
+    schedule = Restarts(es.popsize, restarts, incpopsize, bipop, read_seed(options["seed"]) if bipop else None)
     while True:
         for function in init_callbacks:
             function(es)
         if eval_initial_x:
             es.inject([es.mean])
-        reasons = _run(es, evaluate, callbacks)
-        if es.result.runs > restarts or FINAL & reasons.keys():
+        reasons = _run(es, evaluate, constraints, callbacks)
+        if FINAL & reasons.keys() or (restart := schedule.after(es.countevals)) is None:
             break
-        options.set({"popsize": max(2, int(incpopsize * es.popsize)), "popsize_factor": 1})
+        popsize, sigma_factor, most_iterations = restart
+        options.set({"popsize": popsize, "popsize_factor": 1})
         if isinstance(options["seed"], Integral) and options["seed"]:
             options["seed"] += 1
-        best = es.best_feasible.x
-        earlier, es = es, CMAEvolutionStrategy(best if restart_from_best and best is not None else x0, sigma0, options)
-        es._succeed(earlier)
+        earlier = es
+        best = earlier.best_feasible.x
+        start = best if restart_from_best and best is not None else x0
+        es = CMAEvolutionStrategy(start, np.multiply(sigma_factor, sigma0), options)
+        es.opts["maxiter"] = min(es.opts["maxiter"], most_iterations)
+        es._continue_from(earlier)
     if es.best_feasible.x is None:
         warnings.warn("no feasible point with a value was found, so the mean is returned", stacklevel=2)
-        return es.mean, es
+        return es.mean.copy(), es
     return es.best_feasible.x.copy(), es
 
 
@@ -116,6 +130,10 @@ def fmin_con2(
 
     The answer is feasible whenever an evaluated point was, with or without `find_feasible_final`. With
     `find_feasible_first`, the search starts at a feasible point, which is found without calling the objective.
+    The other arguments, and what is returned, are those of `fmin2`.
+
+    Example:
+        >>> x, es = cma.fmin_con2(cma.ff.sphere, [2, 2], 1, lambda x: [1 - x[0]], options={"seed": 1})
     """
     if isinstance(find_feasible_first, Mapping) or isinstance(find_feasible_final, Mapping):
         raise ValueError("fmin_con2 takes its options only by keyword, as options={...}")
@@ -129,20 +147,26 @@ def fmin_con2(
 
 
 def _run(
-    es: CMAEvolutionStrategy, evaluate: Callable[..., tuple[Any, Any]], callbacks: list[Callable[..., Any]]
+    es: CMAEvolutionStrategy,
+    evaluate: Callable[[list[np.ndarray]], list[Any]],
+    constraints: Callable[..., Any] | None,
+    callbacks: list[Callable[..., Any]],
 ) -> dict[str, Any]:
     """Take `es` to its end, and return the reasons for that."""
+
+    def constraints_at(solutions: list[np.ndarray]) -> list[Any] | None:
+        rows = [constraints(x.copy()) for x in solutions] if constraints else []
+        return rows if any(map(np.size, rows)) else None
+
     while not (reasons := es.stop()):
-        solutions = es.ask()
-        values, constraints = evaluate(solutions)
-        es.tell(solutions, values, constraints_values=constraints)
+        solutions, values = es._sample(evaluate)
+        es.tell(solutions, values, constraints_values=constraints_at(solutions))
         for function in callbacks:
             function(es)
         es.disp()
     if es.opts["eval_final_mean"]:
-        mean = [es.mean]
-        values, constraints = evaluate(mean)
-        es._count(mean, np.ravel(values), constraints)
+        mean = [es._problem.nearest(es.mean)]
+        es._count(mean, map(as_float, evaluate(mean)), constraints_at(mean))
     if es._interval(None):
         es.result_pretty()
     return reasons

@@ -17,12 +17,17 @@ LIMITS: dict[str, Any] = {
     "timeout": math.inf,
     "tolfun": 1e-11,
     "tolfunhist": 1e-12,
+    "tolfunrel": 0,
     "tolx": 1e-11,
     "verbose": 3,
     "verb_disp": 100,
 }
+# Limits that replace the optimiser's own test of the same name, if they are given.
+OPTIONAL_LIMITS = ("tolfacupx", "tolflatfitness", "tolstagnation")
 FIXED: dict[str, Any] = {
+    "AdaptSigma": True,
     "bounds": None,
+    "CMA_diagonal": 0,
     "CMA_stds": None,
     "fixed_variables": None,
     "integer_variables": (),
@@ -31,17 +36,29 @@ FIXED: dict[str, Any] = {
     "popsize_factor": 1,
     "seed": None,
 }
-DEFAULTS = LIMITS | FIXED | {"eval_final_mean": True, "termination_callback": None}
+DEFAULTS = LIMITS | dict.fromkeys(OPTIONAL_LIMITS) | FIXED | {"eval_final_mean": True, "termination_callback": None}
 # These govern only pycma's log files and displays.
 IGNORED = ("verb_disp_overwrite", "verb_filenameprefix", "verb_log", "verb_log_expensive", "verb_plot", "verb_time")
 # Options that we lack, each at the value that asks for nothing.
-NEUTRAL: dict[str, Any] = {"AdaptSigma": True, "CMA_active": True, "CMA_diagonal": False, "CMA_elitist": False}
+NEUTRAL: dict[str, Any] = {"CMA_active": True, "CMA_elitist": False, "tolupsigma": math.inf, "tolxstagnation": False}
 
 _ARITHMETIC = (ast.Expression, ast.Constant, ast.Name, ast.Load, ast.BinOp, ast.UnaryOp, ast.operator, ast.unaryop)
 
 
 class CMAOptions(dict[str, Any]):
-    """A dict of options, filled with the defaults. As in pycma, a unique prefix stands for a name."""
+    """A dict of options, filled with the defaults. As in pycma, a unique prefix stands for a name.
+
+    Args:
+        options: Values by name.
+        more: Further ones.
+
+    Raises:
+        ValueError: For an option that mutandis_pycma does not have.
+
+    Example:
+        >>> cma.CMAOptions({"maxfev": 500}, seed=1)["maxfevals"]
+        500
+    """
 
     _running = False
 

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 import mutandis as mt
+from mutandis_pycma.diagonal import DiagonalCMA
 from mutandis_pycma.options import CMAOptions, number
 
 _BOUNDS_FORM = "the option 'bounds' must be [lower, upper], each None, a number or a list of up to N numbers"
@@ -49,33 +50,104 @@ class Problem:
         x = np.array(x, dtype=float)
         if x.shape != self.x0.shape or not np.isfinite(x).all():
             raise ValueError(f"a solution must be {len(self.x0)} finite numbers, got {x!r:.200}")
-        whole = np.clip(np.rint(x), np.ceil(self.lower), np.floor(self.upper))
-        return np.where(self.integer, whole, np.clip(x, self.lower, self.upper))
+        return self._clipped(x)
 
-    def optimizer(self, options: CMAOptions) -> mt.Optimizer:
-        """An optimiser that works in generations of one size, and leaves the tolerances to the adapter."""
-        own = options["mutandis"] or {}
-        if not isinstance(own, Mapping):
-            raise TypeError(f"the option 'mutandis' must be a dict, such as {{'strategy': 'cma'}}; got {own!r:.200}")
-        for name in own.keys() & _STATED:
-            raise ValueError(f"the option 'mutandis' takes no {name!r}; use {_STATED[name]}")
-        own = dict(own)
-        strategy, popsize, n = own.pop("strategy", "auto"), options["popsize"], max(self.dimension, 1)
+    def rows(self, solutions: Any) -> np.ndarray:
+        """Told solutions as the rows of a new array."""
+        size = len(self.x0)
+        points = np.array(solutions, dtype=float)
+        if points.shape[-1:] != (size,) and not (size == 1 and points.ndim == 1):
+            raise ValueError(f"each solution must be {size} numbers, got an array of shape {points.shape}")
+        return points.reshape(-1, size)
+
+    def mirrored(self, x: np.ndarray) -> np.ndarray:
+        """Points reflected at the bounds until they are inside."""
+        lower = np.where(self.integer, np.ceil(self.lower), self.lower)
+        upper = np.where(self.integer, np.floor(self.upper), self.upper)
+        width = upper - lower
+        period = np.where(width > 0, 2 * width, np.inf)
+        excess = np.maximum(np.maximum(lower - x, x - upper), 0) % period
+        depth = np.minimum(excess, period - excess)
+        return self._clipped(np.where(x < lower, lower + depth, np.where(x > upper, upper - depth, x)))
+
+    def optimizer(
+        self,
+        options: CMAOptions,
+        start: np.ndarray,
+        steps: np.ndarray,
+        *,
+        diagonal: bool,
+        ranks_only: bool = False,
+        framed: bool = False,
+        renewal: int = 0,
+    ) -> mt.Optimizer:
+        """An optimiser that works in generations of one size, and leaves the tolerances to the adapter.
+
+        Args:
+            options: pycma's.
+            start: The first mean.
+            steps: The first step size of each variable.
+            diagonal: Whether it learns no correlations.
+            ranks_only: Whether the default strategy is "cma" in place of "auto".
+            framed: Whether it works behind a `Frame`, which sees to the bounds.
+            renewal: How many optimisers the run has had before, so that each gets its own random numbers.
+        """
+        own = _own_arguments(options)
+        adapts = _adapts_sigma(options)
+        if not adapts:
+            own.setdefault("step_size", mt.Constant())
+        strategy = own.pop("strategy", "auto")
+        # "auto" sets the step size itself.
+        if strategy == "auto" and (ranks_only or not adapts):
+            strategy = "cma"
+            own.pop("without", None)
+        n = max(self.dimension, 1)
+        popsize = options["popsize"]
         factor = number("popsize_factor", options["popsize_factor"], N=n)
         if strategy == "auto" or popsize is not None or factor != 1:
             popsize = 4 + 3 * math.log(n) if popsize is None else number("popsize", popsize, N=n)
             own["popsize"] = int(factor * popsize)
+        bounds = np.column_stack([self.lower, self.upper])
+        if framed:
+            bounds[self.lower < self.upper] = -np.inf, np.inf
+        seed = read_seed(options["seed"])
         return mt.create(
-            strategy,
-            self.x0,
-            self.steps,
-            bounds=np.column_stack([self.lower, self.upper]),
+            DiagonalCMA if diagonal else strategy,
+            start,
+            steps,
+            bounds=bounds,
             integrality=self.integer,
-            seed=_seed(options["seed"]),
+            seed=np.random.SeedSequence([int(seed), renewal]) if renewal and isinstance(seed, Integral) else seed,
             xtol=0,
             ftol=0,
             **own,
         )
+
+    def _clipped(self, x: np.ndarray) -> np.ndarray:
+        whole = np.clip(np.rint(x), np.ceil(self.lower), np.floor(self.upper))
+        return np.where(self.integer, whole, np.clip(x, self.lower, self.upper))
+
+
+def _own_arguments(options: CMAOptions) -> dict[str, Any]:
+    """The option "mutandis", checked."""
+    own = options["mutandis"] or {}
+    if not isinstance(own, Mapping):
+        raise TypeError(f"the option 'mutandis' must be a dict, such as {{'strategy': 'cma'}}; got {own!r:.200}")
+    for name in own.keys() & _STATED:
+        raise ValueError(f"the option 'mutandis' takes no {name!r}; use {_STATED[name]}")
+    for name in own.keys() & {"strategy", "step_size"} if options["CMA_diagonal"] else ():
+        raise ValueError(f"the option 'CMA_diagonal' chooses the strategy, so 'mutandis' cannot have a {name!r}")
+    return dict(own)
+
+
+def _adapts_sigma(options: CMAOptions) -> bool:
+    given = options["AdaptSigma"]
+    if given not in (True, False, None):
+        raise ValueError(
+            f"the option 'AdaptSigma' must be True or False, got {given!r:.200}; "
+            "for another rule, use the option 'mutandis': {'step_size': ...}"
+        )
+    return bool(given)
 
 
 def _bounds(bounds: Any, size: int) -> tuple[np.ndarray, np.ndarray]:
@@ -101,7 +173,7 @@ def _indices(name: str, given: Any, size: int) -> list[int]:
     return indices.tolist()
 
 
-def _seed(seed: Any) -> Any:
+def read_seed(seed: Any) -> Any:
     """As in pycma: 0 and None give a new run each time, and NaN follows NumPy's global generator."""
     if isinstance(seed, float) and math.isnan(seed):
         return np.random.randint(2**31)  # noqa: NPY002

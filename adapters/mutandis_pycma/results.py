@@ -8,6 +8,9 @@ from typing import Any
 
 import numpy as np
 
+# The entries of a result that have an index, from either end: those up to `stop`.
+INDEXED = 8
+
 
 @dataclass
 class Best:
@@ -42,10 +45,25 @@ class Result:
     runs: int
 
     def __getitem__(self, index: int | slice | str) -> Any:
-        return vars(self)[index] if isinstance(index, str) else tuple(vars(self).values())[index]
+        if isinstance(index, str):
+            return vars(self)[index]
+        return tuple(vars(self).values())[:INDEXED][index]
 
     def __iter__(self) -> Iterator[tuple[str, Any]]:
         return iter(vars(self).items())
+
+    def __len__(self) -> int:
+        return len(vars(self))
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the entries."""
+        return list(vars(self))
+
+    @property
+    def asdict(self) -> dict[str, Any]:
+        """The entries by name."""
+        return self._asdict()
 
     def _asdict(self) -> dict[str, Any]:
         return dataclasses.asdict(self)

@@ -4,22 +4,21 @@ import math
 import pickle
 import time
 from collections.abc import Callable, Collection, Iterable, Mapping
-from contextlib import ExitStack
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from mutandis_pycma.options import LIMITS, CMAOptions, number
+from mutandis_pycma import jobs
+from mutandis_pycma.log import Logger
+from mutandis_pycma.options import DEFAULTS, LIMITS, OPTIONAL_LIMITS, CMAOptions, number
 from mutandis_pycma.problem import Problem
 from mutandis_pycma.results import Best, Result
+from mutandis_pycma.search import Search
 from mutandis_pycma.termination import Progress, renamed
 
-
-class Logger:
-    """Lets the `es.logger.add()` of pycma's usual loop pass. No log is written."""
-
-    def add(self, *args: Any, **kwargs: Any) -> None:
-        """Does nothing."""
+# An iteration redraws its failed points at most this many times a point. pycma goes on for ever.
+MAX_REDRAWS = 100
 
 
 class CMAEvolutionStrategy:
@@ -30,9 +29,16 @@ class CMAEvolutionStrategy:
         sigma0: The first step size.
         inopts: pycma's options. The further option "mutandis" is a dict of a `strategy` and arguments of `mt.create`.
         options: Another name for `inopts`.
-    """
 
-    logger = Logger()
+    Raises:
+        ValueError: For an option that is not supported or has a wrong value, or a start outside the bounds.
+
+    Example:
+        >>> es = cma.CMAEvolutionStrategy([0, 0], 0.5, {"seed": 1})
+        >>> while not es.stop():
+        ...     solutions = es.ask()
+        ...     es.tell(solutions, [cma.ff.rosen(x) for x in solutions])
+    """
 
     def __init__(
         self, x0: Any, sigma0: float, inopts: Mapping[str, Any] | None = None, options: Mapping[str, Any] | None = None
@@ -41,29 +47,62 @@ class CMAEvolutionStrategy:
             raise ValueError("inopts and options are two names for one argument; pass only one")
         self.opts = CMAOptions(options if inopts is None else inopts)
         self._problem = problem = Problem(x0, sigma0, self.opts)
-        self._optimizer = problem.optimizer(self.opts)
-        self.x0, self.sigma0, self.N = problem.x0, sigma0, problem.dimension
-        self.popsize = self._optimizer.popsize
+        self._search = Search(problem, self.opts, float(np.max(sigma0)))
+        self.x0 = problem.x0
+        self.sigma0 = sigma0
+        self.N = problem.dimension
+        self.popsize = self._search.popsize
+        diagonal = self.opts["CMA_diagonal"]
+        self._diagonal_iterations = math.inf if diagonal is True else self._number("CMA_diagonal", diagonal or 0)
+        self.opts.update({name: self._limit(name) for name in OPTIONAL_LIMITS if self.opts[name] is not None})
         self.opts.update({name: self._limit(name) for name in LIMITS}, popsize=self.popsize, popsize_factor=1)
         self.opts._running = True
         listed(self.opts["termination_callback"])  # refuses a wrong one before any evaluation
         self.countevals = self.countiter = 0
-        self.best, self.best_feasible = Best(), Best()
+        self.best = Best()
+        self.best_feasible = Best()
+        self.logger = Logger()
         self._progress = Progress(problem.steps, problem.integer, self.popsize)
         self._injected: list[np.ndarray] = []
         self._answers: list[Any] = []  # the termination callbacks' latest
-        self._runs, self._began, self._headed = 1, time.time(), False
-        self._sigma_unit = float(np.max(sigma0)) / self._optimizer.sigma
+        self._runs = 1
+        self._began = time.time()
+        self._heading_printed = False
+        self._redraws_failed = False  # whether the latest `ask_and_eval` got no number at all
+        self._mean = self._search.mean  # the array that scripts see, and may write to
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_optimizer" in state:  # a pickle of the first release, which held the optimiser itself
+            optimizer = vars(self).pop("_optimizer")
+            sigma = vars(self).pop("_sigma_unit") * optimizer.sigma
+            self.opts.update(DEFAULTS | self.opts)
+            self.logger = Logger()
+            self._search = Search(self._problem, self.opts, sigma, optimizer)
+            self._mean = self._search.mean
+            self._diagonal_iterations = 0
+            self._heading_printed = vars(self).pop("_headed")
+            self._redraws_failed = False
 
     @property
     def mean(self) -> np.ndarray:
-        """The centre of the search, within the bounds."""
-        return self._optimizer.mean
+        """The centre of the search, within the bounds. Assign to it or write into it to move the search."""
+        return self._mean
+
+    @mean.setter
+    def mean(self, value: Any) -> None:
+        self._mean = self._problem.nearest(value)
 
     @property
     def sigma(self) -> float:
-        """The overall step size."""
-        return self._sigma_unit * self._optimizer.sigma
+        """The overall step size. Assign to it to lengthen or shorten all steps."""
+        return self._search.sigma
+
+    @sigma.setter
+    def sigma(self, value: Any) -> None:
+        if not isinstance(value, Real) or not 0 < float(value) < math.inf:
+            raise ValueError(f"sigma must be a positive number, got {value!r:.200}")
+        self._move(float(value) / self.sigma)
 
     @property
     def stds(self) -> np.ndarray:
@@ -74,12 +113,16 @@ class CMAEvolutionStrategy:
     def result(self) -> Result:
         """What the run has found so far."""
         counts = (self.countevals, self.countiter)
-        return Result(*self.best.get(), *counts, self.mean, self.stds, self._reasons(), self.best_feasible, self._runs)
+        return Result(
+            *self.best.get(), *counts, self.mean.copy(), self.stds, self._reasons(), self.best_feasible, self._runs
+        )
 
     def ask(self, number: int | None = None) -> list[np.ndarray]:
         """`number` points to evaluate, by default `popsize`; injected ones come first."""
         number = self.popsize if number is None else number
-        sampled = self._optimizer.ask(number - min(max(number, 0), len(self._injected)))
+        self._move()
+        sampled = self._search.ask(number - min(max(number, 0), len(self._injected)))
+        self._show_mean()
         injected, self._injected = self._injected[:number], self._injected[number:]
         return [*injected, *sampled]
 
@@ -97,20 +140,28 @@ class CMAEvolutionStrategy:
         """
         if not len(solutions):
             raise ValueError("tell needs at least one solution")
-        mean, function_values = self.mean, list(function_values)
-        self._optimizer.tell(solutions, function_values, constraints_values)
-        points = np.array(solutions, dtype=float).reshape(-1, len(mean))
-        values = np.array([np.asarray(value, dtype=float).item() for value in function_values])
+        points = self._problem.rows(solutions)
+        function_values = [math.nan if value is None else value for value in function_values]
+        self._move()
+        mean = self._search.mean
+        self._search.tell(points, function_values, constraints_values)
+        values = np.array([as_float(value) for value in function_values])
         self._progress.add(points - mean, values)
         self._count(points, values, constraints_values)
         self.countiter += 1
+        self._search.review(self._progress.stds, diagonal=self.countiter < self._diagonal_iterations)
+        self._mean = self._search.mean
+        self.logger.record(self.countevals, values, self.sigma, self._mean, self._progress.stds)
 
     def ask_and_eval(
         self, func: Callable[..., Any], args: Iterable[Any] = (), *, number: int | None = None
     ) -> tuple[list[np.ndarray], list[Any]]:
-        """Asked points and their values, ready for `tell`."""
-        solutions = self.ask(number)
-        return solutions, [func(x.copy(), *args) for x in solutions]
+        """Asked points and their values `func(x, *args)`, ready for `tell`.
+
+        As in pycma, a point whose value is NaN or None is replaced by a new one, and is not counted.
+        """
+        args = tuple(args)
+        return self._sample(lambda points: [func(x.copy(), *args) for x in points], number)
 
     def inject(self, solutions: Iterable[Any], force: bool | None = None) -> None:
         """Have the next `ask` return these points, moved into the bounds, whatever `force` says."""
@@ -137,15 +188,12 @@ class CMAEvolutionStrategy:
 
         `n_jobs` processes evaluate: none for 0, one a core for -1 or None.
         """
-        callbacks, args, first = listed(callback), tuple(args), self.countiter
+        callbacks = listed(callback)
+        args = tuple(args)
+        first = self.countiter
         last = first + max(iterations or math.inf, min_iterations)
         spent = self.countevals + (maxfun or math.inf)
-        with ExitStack() as stack:
-            each: Callable[..., Iterable[Any]] = map
-            if n_jobs != 0:
-                import loky
-
-                each = stack.enter_context(loky.ProcessPoolExecutor(None if n_jobs == -1 else n_jobs)).map
+        with jobs.mapping(n_jobs) as each:
             while self.countiter < first + min_iterations or not self.stop():
                 if self.countiter >= last or self.countevals >= spent:
                     return self
@@ -163,7 +211,7 @@ class CMAEvolutionStrategy:
         interval = self._interval(modulo)
         if not interval or not self.countiter or (self.countiter > 3 and self.countiter % interval):
             return
-        if not self._headed:
+        if not self._heading_printed:
             self.disp_annotation()
         stds = self.stds
         print(
@@ -175,7 +223,7 @@ class CMAEvolutionStrategy:
     def disp_annotation(self) -> None:
         """Print the heading of the lines of `disp`."""
         print("iteration evaluations                  value    sigma min std max std seconds")
-        self._headed = True
+        self._heading_printed = True
 
     def result_pretty(self) -> Result:
         """Print the result, and return it."""
@@ -186,25 +234,70 @@ class CMAEvolutionStrategy:
             print(f"best point {result.xbest}\nmean       {result.xfavorite}")
         return result
 
+    def plot(self, *args: Any, **kwargs: Any) -> "CMAEvolutionStrategy":
+        """Draw this run in a new Matplotlib figure, as `cma.plot` does the latest."""
+        self.logger.plot()
+        return self
+
     def pickle_dumps(self) -> bytes:
         """The strategy, for `pickle.loads`."""
         return pickle.dumps(self)
 
+    def _move(self, factor: float = 1.0) -> None:
+        """Bring the search to the mean that a script may have set, and multiply its steps by `factor`."""
+        present = self._search.mean
+        if factor == 1 and np.array_equal(self._mean, present):
+            return
+        mean = self._problem.nearest(self._mean)
+        if factor != 1 or not np.array_equal(mean, present):
+            self._search.move(mean, factor, self.stds)
+            self._progress.stds = factor * self.stds
+        self._show_mean()
+
+    def _show_mean(self) -> None:
+        """Follow the search, in a new array: a script may have kept the old one."""
+        mean = self._search.mean
+        if not np.array_equal(mean, self._mean):
+            self._mean = mean
+
+    def _sample(
+        self, evaluate: Callable[[list[np.ndarray]], list[Any]], number: int | None = None
+    ) -> tuple[list[np.ndarray], list[Any]]:
+        """Points and their values, with new points in place of those that gave NaN or None."""
+        solutions = self.ask(number)
+        values = evaluate(solutions)
+        redraws = MAX_REDRAWS * len(solutions)
+        while (failed := [i for i, value in enumerate(values) if _is_missing(value)]) and redraws > 0:
+            others = self.ask(len(failed))
+            for i, x, value in zip(failed, others, evaluate(others), strict=True):
+                solutions[i] = x
+                values[i] = value
+            redraws -= len(failed)
+        self._redraws_failed = 0 < len(failed) == len(solutions)
+        return solutions, values
+
     def _reasons(self) -> dict[str, Any]:
-        limit, best = self._limit, self.best_feasible
+        limit = self._limit
+        best = self.best_feasible
         met = self._progress.within(limit) | {
             "ftarget": best.x is not None and best.f <= limit("ftarget"),
             "maxfevals": self.countevals >= limit("maxfevals"),
             "maxiter": self.countiter >= limit("maxiter"),
             "timeout": time.time() - self._began > limit("timeout"),
         }
-        reasons = {name: limit(name) for name in met if met[name]} | renamed(self._optimizer.stop())
+        replaced = [name for name in OPTIONAL_LIMITS if self.opts[name] is not None]
+        reasons = {name: limit(name) for name in met if met[name]} | renamed(self._search.stop(), replaced)
+        if self._redraws_failed:
+            reasons["failed"] = f"an iteration's points gave no number, although each was redrawn {MAX_REDRAWS} times"
         return reasons | {"callback": self._answers} if any(self._answers) else reasons
 
     def _limit(self, name: str) -> float:
         value = self.opts[name]
         if value is None:
-            value = LIMITS[name]
+            value = LIMITS.get(name, math.inf)
+        return self._number(name, value)
+
+    def _number(self, name: str, value: Any) -> float:
         return number(name, value, N=self.N, popsize=self.popsize)
 
     def _interval(self, modulo: int | None) -> float:
@@ -225,10 +318,28 @@ class CMAEvolutionStrategy:
             if g is None or (g if g.dtype == bool else g <= 0).all():
                 self.best_feasible = found
 
-    def _succeed(self, earlier: "CMAEvolutionStrategy") -> None:
+    def _continue_from(self, earlier: "CMAEvolutionStrategy") -> None:
         """Be the restart of `earlier`."""
-        self.best, self.best_feasible, self.countevals = earlier.best, earlier.best_feasible, earlier.countevals
-        self._runs, self._began = earlier._runs + 1, earlier._began
+        self.best = earlier.best
+        self.best_feasible = earlier.best_feasible
+        self.countevals = earlier.countevals
+        self.logger = earlier.logger
+        self._runs = earlier._runs + 1
+        self._began = earlier._began
+
+
+def as_float(value: Any) -> float:
+    """A value that the optimiser has accepted, as a float; NaN for None."""
+    if value is None:
+        return math.nan
+    return float(np.ravel(value)[0] if isinstance(value, np.ndarray | list | tuple) else value)
+
+
+def _is_missing(value: Any) -> bool:
+    try:
+        return math.isnan(as_float(value))
+    except (TypeError, ValueError, IndexError):
+        return False  # `tell` refuses it, and says why
 
 
 def listed(callbacks: Any) -> list[Callable[..., Any]]:

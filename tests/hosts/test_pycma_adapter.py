@@ -1,14 +1,16 @@
 """What `mutandis_pycma` promises beyond the scripts that it shares with pycma."""
 
 import copy
+import functools
 import os
+import pickle
 
 import numpy as np
 import pytest
 
 import mutandis as mt
 import mutandis_pycma as cma
-from support import Recorded, shifted_sphere, sphere
+from support import Recorded, ellipsoid, rotation, shifted_sphere, sphere
 
 
 @pytest.fixture
@@ -69,6 +71,95 @@ def test_restarts_grow_the_population_and_share_the_budget_and_the_best(quiet):
     assert np.array_equal(x, f.calls[es.result.evals_best - 1]) and sphere(x) == min(f.values)
 
 
+def test_bipop_puts_small_runs_between_the_restarts(quiet):
+    runs = []
+    note = lambda es: runs.append((es.popsize, es.sigma))  # noqa: E731
+    cma.fmin2(sphere, [3, 3], 1, quiet | {"maxiter": 5}, restarts=3, bipop=True, init_callback=note)
+    assert [popsize for popsize, sigma in runs if sigma == pytest.approx(1)] == [6, 12, 24, 48]
+    small = [(popsize, sigma) for popsize, sigma in runs if sigma < 0.9999]
+    assert len(small) >= 2 and all(6 <= popsize <= 24 and sigma >= 0.01 for popsize, sigma in small)
+
+
+def test_a_diagonal_covariance_learns_scales_and_no_correlations(quiet):
+    def best(f, diagonal):
+        es = cma.CMAEvolutionStrategy(np.ones(5), 1, quiet | {"CMA_diagonal": diagonal, "maxfevals": 2000})
+        es = pickle.loads(es.optimize(f, iterations=10).pickle_dumps())
+        return es.optimize(f).best.f
+
+    turn = rotation(5)
+    assert best(ellipsoid, True) < 1e-9
+    assert best(lambda x: ellipsoid(turn @ x), "4 * N") < 1e-6 < 1e-3 < best(lambda x: ellipsoid(turn @ x), True)
+
+
+def test_setting_the_mean_and_sigma_in_every_iteration_keeps_the_covariance(quiet):
+    es, turn = cma.CMAEvolutionStrategy(np.ones(4), 1, quiet | {"maxfevals": 4000}), rotation(4)
+    while not es.stop():
+        es.tell(*es.ask_and_eval(lambda x: ellipsoid(turn @ x)))
+        es.sigma *= 1.02
+        es.mean *= 1 - 1e-6
+    assert es.best.f < 1e-9
+
+
+def test_a_moved_search_keeps_to_bounds_integers_and_fixed_variables(quiet):
+    options = quiet | {"bounds": [-4.5, 4.5], "integer_variables": [1], "fixed_variables": {2: 3}}
+    es, f = cma.CMAEvolutionStrategy([0, 0, 0, 0], 1, options), Recorded(lambda x: sphere(x - [9, 2.2, 0, 1]))
+    for mean in ([-4, -4, 3, 4], [-50, -3.3, 0, 0]):
+        es.optimize(f, iterations=3)
+        es.mean = mean
+        es.sigma *= 2
+    assert es.mean == pytest.approx([-4.5, -3, 3, 0])
+    assert es.optimize(f).result.xbest == pytest.approx([4.5, 2, 3, 1], abs=1e-4)
+    assert np.abs(f.points).max() <= 4.5 and set(f.points[:, 2]) == {3} and not (f.points[:, 1] % 1).any()
+
+
+@pytest.mark.parametrize(("name", "value"), [("sigma", 0), ("sigma", "1"), ("mean", [1]), ("mean", [1, np.nan])])
+def test_a_refused_setting_changes_nothing(name, value, quiet):
+    es = cma.CMAEvolutionStrategy([3, 3], 1, quiet)
+    with pytest.raises(ValueError, match="must be"):
+        setattr(es, name, value)
+    assert (es.mean.tolist(), es.sigma) == ([3, 3], 1)
+
+
+@pytest.mark.parametrize("how", ["by the script", "by fmin2"])
+def test_points_that_are_rejected_on_the_side_of_the_optimum(how, quiet):
+    options = quiet | {"maxfevals": 1500}
+    if how == "by fmin2":
+        _, es = cma.fmin2(lambda x: shifted_sphere(x) if x[0] < 0.5 else np.nan, [0, 0], 0.5, options)
+    else:
+        es = cma.CMAEvolutionStrategy([0, 0], 0.5, options)
+        while not es.stop():
+            solutions = []
+            while len(solutions) < es.popsize:
+                solutions += [x for x in es.ask(1) if x[0] < 0.5]
+            es.tell(solutions, [shifted_sphere(x) for x in solutions])
+    assert es.best.f - 0.25 < 1e-10 and "maxfevals" not in es.stop()
+
+
+def test_redrawing_gives_up_on_an_objective_that_never_has_a_value(quiet):
+    f = Recorded(lambda x: None)
+    with pytest.warns(UserWarning, match="no feasible point"):
+        _, es = cma.fmin2(f, [0, 0], 1, quiet)
+    assert "failed" in es.stop() and len(f.calls) < 1000
+
+
+def test_the_plot_shows_the_latest_run_with_its_restarts_in_bounded_memory(quiet, tmp_path, monkeypatch):
+    pyplot = pytest.importorskip("matplotlib.pyplot")
+    pyplot.switch_backend("agg")
+    monkeypatch.setattr(cma.log, "MAX_ENTRIES", 8)
+    monkeypatch.setattr(cma.log.Logger, "latest", None)
+    with pytest.raises(ValueError, match="nothing to plot"):
+        cma.plot()
+    cma.fmin2(sphere, [9, 9, 9], 1, quiet | {"maxiter": 2})
+    _, es = cma.fmin2(sphere, [3, 3], 1, quiet | {"maxiter": 11, "eval_final_mean": False}, restarts=1)
+    cma.plot()
+    cma.s.figsave(tmp_path / "run.png", dpi=30)
+    means = pyplot.gcf().axes[1].lines
+    pyplot.close("all")
+    assert [line.get_ydata()[-1] for line in means] == es.mean.tolist()
+    assert means[0].get_xdata().tolist() == [24, 48, 78, 126, 174, 198]
+    assert (tmp_path / "run.png").stat().st_size
+
+
 def test_restart_from_best(quiet):
     starts = []
     note = lambda es: starts.append((es.mean, es.best.x))  # noqa: E731
@@ -117,10 +208,10 @@ def test_no_feasible_point_gives_a_warning(quiet):
 
 
 def test_n_jobs_gives_the_serial_run_from_other_processes(quiet):
-    parent = os.getpid()
+    parent = functools.cache(lambda pid=os.getpid(): pid)  # noqa: B008
     serial, parallel = (cma.CMAEvolutionStrategy([3, 3], 1, quiet | {"maxiter": 3}) for _ in range(2))
     serial.optimize(sphere)
-    parallel.optimize(lambda x: float(np.square(x).sum()) + (os.getpid() == parent), n_jobs=2)
+    parallel.optimize(lambda x: float(np.square(x).sum()) + (os.getpid() == parent()), n_jobs=2)
     assert parallel.best.f == serial.best.f
 
 
@@ -160,7 +251,9 @@ def test_it_prints_only_when_verbose_and_writes_no_files(quiet, capsys, tmp_path
         ({"options": {"CMA_stds": [1, 2]}}, "'CMA_stds'"),
         ({"options": {"mutandis": {"budget": 5}}}, "use the option 'maxfevals'"),
         ({"options": {"termination_callback": 5}}, "callback must be a function"),
-        ({"bipop": True}, "no bipop"),
+        ({"options": {"AdaptSigma": object}}, "'AdaptSigma' must be True or False"),
+        ({"options": {"tolstagnation": "soon"}}, "'tolstagnation' must be a number"),
+        ({"options": {"CMA_diagonal": True, "mutandis": {"strategy": "egs"}}}, "chooses the strategy"),
         ({"gradf": abs}, "no gradf"),
         ({"noise_handler": True}, "no noise_handler"),
     ],

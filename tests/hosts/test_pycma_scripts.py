@@ -173,7 +173,85 @@ def options_object_with_prefixes_and_strings(cma, options):
     return es.optimize(lambda x: shifted_sphere(x / [1, 1000])).result.xbest / [1, 1000]
 
 
-@pytest.mark.parametrize("cma", [pycma, mutandis_pycma], ids=["pycma", "mutandis"])
+@finds(1, 1)
+def the_result_indexed_from_its_end(cma, options):
+    result = cma.CMA([0, 0], 1, options).optimize(shifted_sphere).result
+    assert (result[-1], result[-4], result[-7]) == (result.stop, result.iterations, result.fbest)
+    assert len(result) == len(result.names) == len(result.asdict) == 10
+    with pytest.raises(IndexError):
+        result[8]
+    return result[-8]
+
+
+@finds(50, 50)
+def a_mean_and_a_step_size_that_are_set(cma, options):
+    def f(x):
+        return min(sphere(x - 50), 9 + sphere(x))
+
+    es = cma.CMA([0, 0], 1, options)
+    es.mean = np.array([-20.0, 7.0])
+    es.sigma = 0.01
+    assert np.allclose(es.ask(), [-20, 7], atol=0.1)
+    es.sigma = 1
+    es.optimize(f, iterations=5)
+    for centre in (-50, 50):
+        es.mean[:] = centre
+        es.sigma = 0.01
+        solutions, values = es.ask_and_eval(f)
+        assert es.sigma == pytest.approx(0.01) and 1e-4 < np.abs(np.array(solutions) - centre).max() < 0.3
+        es.tell(solutions, values)
+    return es.optimize(f).result.xfavorite
+
+
+@finds(1, 1)
+def points_without_a_value_are_redrawn(cma, options):
+    def f(x):
+        return None if x[0] < 0 else np.nan if x[1] < 0 else shifted_sphere(x)
+
+    solutions, values = cma.CMA([0, 0], 1, options).ask_and_eval(f, number=20)
+    assert values == [shifted_sphere(x) for x in solutions] and len(values) == 20
+    return cma.fmin2(f, [0, 0], 1, options)[0]
+
+
+@finds(1, 1)
+def a_constant_step_size(cma, options):
+    x, es = cma.fmin2(shifted_sphere, [0, 0], 0.5, options | {"AdaptSigma": False})
+    assert es.sigma == pytest.approx(0.5)
+    return x
+
+
+@finds(1, 1, 1)
+def a_diagonal_covariance(cma, options):
+    return cma.fmin2(lambda x: cma.ff.elli(x - 1), [0, 0, 0], 1, options | {"CMA_diagonal": True})[0]
+
+
+@finds(0, 0)
+def bipop(cma, options):
+    return cma.fmin2(cma.ff.rastrigin, [3, 3], 2, options | {"ftarget": 1e-9}, restarts=7, bipop=True)[0]
+
+
+BOTH = pytest.mark.parametrize("cma", [pycma, mutandis_pycma], ids=["pycma", "mutandis"])
+
+
+@BOTH
+@pytest.mark.parametrize(
+    ("name", "limit", "f", "iterations"),
+    [
+        ("tolflatfitness", 3, lambda x: 1.0, (4, 4)),
+        ("tolflatfitness", 70, lambda x: 1.0, (71, 71)),
+        ("tolstagnation", 20, lambda x: hash(tuple(x)) / 2**63, (505, 700)),
+        ("tolfacupx", 100, lambda x: x[0], (3, 40)),
+        ("tolfunrel", 1e-3, shifted_sphere, (2, 40)),
+    ],
+)
+def test_further_limits_have_pycmas_meaning(cma, name, limit, f, iterations, seed):
+    options = {"seed": seed + 1, "verbose": -9, "tolfun": 0, "tolfunhist": 0, "tolx": 0, "tolxstagnation": False}
+    es = cma.CMA(np.zeros(4), 1, options | {name: limit}).optimize(f)
+    assert list(es.stop()) == [name]
+    assert iterations[0] <= es.countiter <= iterations[1]
+
+
+@BOTH
 @pytest.mark.parametrize(("script", "optimum"), SCRIPTS)
 def test_same_optimum(cma, script, optimum, seed):
     assert script(cma, {"seed": seed + 1, "verbose": -9}) == pytest.approx(optimum, abs=1e-4)
