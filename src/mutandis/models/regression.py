@@ -23,7 +23,7 @@ class Regression(NamedTuple):
 
 def by_svd(design: Array, targets: Array, cutoff: float | None = None) -> Array:
     """The shortest solution, without the directions whose singular value is below `cutoff` times the largest."""
-    return np.linalg.lstsq(design, targets, rcond=cutoff)[0]
+    return np.asarray(np.linalg.lstsq(design, targets, rcond=cutoff)[0], dtype=float)
 
 
 def by_normal_equations(design: Array, targets: Array) -> Array:
