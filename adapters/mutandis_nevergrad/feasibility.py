@@ -11,7 +11,7 @@ from mutandis_nevergrad.leaves import Array
 # longer to give up.
 WIDTHS = np.geomspace(1, 1e6, 36)
 SAMPLES = 25
-# Halvings of the way back to the centre.
+# Halvings of a variable's way back to the centre.
 BISECTIONS = 12
 # With more variables than this, they are moved back to the centre in that many groups.
 MAX_GROUPS = 200
@@ -43,15 +43,15 @@ def find_feasible(
         return None
 
     for group in np.array_split(np.arange(len(x)), min(len(x), MAX_GROUPS)):
-        nearer = x.copy()
-        nearer[group] = centre[group]
-        if is_feasible(nearer):
-            x = nearer
-    outside = centre
-    for _ in range(BISECTIONS):
-        middle = admissible((x + outside) / 2)
-        if is_feasible(middle):
-            x = middle
-        else:
-            outside = middle
+        outside = x.copy()
+        outside[group] = centre[group]
+        if is_feasible(outside):
+            x = outside
+            continue
+        for _ in range(BISECTIONS):
+            middle = admissible((x + outside) / 2)
+            if is_feasible(middle):
+                x = middle
+            else:
+                outside = middle
     return x
