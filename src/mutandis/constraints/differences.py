@@ -54,8 +54,16 @@ def _step_lengths(x: Array, variables: Variables) -> Iterator[Array]:
 
 
 def _is_linear(function: Callable[[Array], Array], x: Array, at_x: Array, steps: Array) -> Mask:
-    """Which constraints change, and in proportion, along a line that mixes all the steps."""
-    # Unequal shares keep x[0] - x[1] from cancelling; their sum is like one step.
-    shares = (1 + GOLDEN * np.arange(len(x)) % 1) / (2 * len(x))
-    near, far = function(x + np.outer([PROBE, 1], shares * steps)) - at_x
-    return np.abs(near / PROBE - far) < AGREEMENT * np.abs(far)
+    """Which constraints change, and in proportion, along a line that mixes all the steps.
+
+    One line may happen to run along a constraint's contour, so there are two.
+    """
+    fractions = GOLDEN * np.arange(len(x)) % 1
+    linear = np.zeros(len(at_x), bool)
+    for shares in (1 + fractions, 2 - fractions):
+        line = shares / (2 * len(x)) * steps  # together about as long as one step
+        near, far = function(x + np.outer([PROBE, 1], line)) - at_x
+        linear |= np.abs(near / PROBE - far) < AGREEMENT * np.abs(far)
+        if linear.all():
+            break
+    return linear
