@@ -19,6 +19,8 @@ _DTYPES = {"f": "<f8", "i": "<i8", "u": "<i8", "b": "|b1"}
 # What a strategy shares with the run, which stores it.
 _SHARED = {"task", "rng"}
 _BATCH = {key: key for key in ("x", "points", "traits", "born", "tags", "values", "constraints")}
+# Stored only by a batch that has any.
+_OUTPUTS = keys("outputs")
 
 
 def snapshot(value: Any, keep_objects: bool = False) -> Any:
@@ -47,7 +49,8 @@ def snapshot(value: Any, keep_objects: bool = False) -> Any:
         words = (state["state"]["state"], state["state"]["inc"], state["has_uint32"], state["uinteger"])
         return {"pcg64": [hex(word) for word in words]}
     if isinstance(value, Batch):
-        return {"batch": {key: snapshot(getattr(value, name)) for key, name in _BATCH.items()}}
+        columns = _BATCH | (_OUTPUTS if value.outputs.size else {})
+        return {"batch": {key: snapshot(getattr(value, name)) for key, name in columns.items()}}
     body = {key: snapshot(getattr(value, name), keep_objects) for key, name in (_declared(value) or {}).items()}
     return {"part": body | _undeclared_state(value, keep_objects)}
 
@@ -70,7 +73,8 @@ def revive(saved: Any, current: Any = None) -> Any:
         case "map":
             return {key: revive(item) for key, item in body}
         case "batch":
-            return Batch(**{name: revive(body[key]) for key, name in _BATCH.items()})
+            columns = _BATCH | (_OUTPUTS if "outputs" in body else {})
+            return Batch(**{name: revive(body[key]) for key, name in columns.items()})
         case "pcg64":
             state, inc, has_uint32, uinteger = (int(word, 16) for word in body)
             generator = np.random.default_rng(0) if current is None else current

@@ -1,6 +1,7 @@
 """The table of points that travels from `ask` through `tell` to a strategy."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from operator import attrgetter
 from typing import Any
 
@@ -30,13 +31,26 @@ class Batch:
     """Lower is better; +inf for a failed evaluation."""
     constraints: Array
     """One column a constraint, feasible where at most 0; +inf where violated by an unknown amount."""
+    outputs: Array = field(default_factory=lambda: np.empty((0, 0)))
+    """The residuals, or the objectives in the sign of a minimisation; +inf for a failed evaluation.
+
+    There are no columns in an ordinary run, nor until some evaluation has shown how many residuals there are.
+    Residuals reach `Strategy.receive` and nothing after it.
+    """
+
+    def __post_init__(self) -> None:
+        if len(self.outputs) != len(self.values) and not self.outputs.size:
+            self.outputs = np.empty((len(self.values), 0))
+
+    def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
+        Batch.__init__(self, **state[1])  # the first release pickled no outputs
 
     @classmethod
     def unevaluated(cls, x: Array, points: Array, traits: Array, born: int) -> "Batch":
         """A batch whose values are still to come."""
         k = len(x)
         births, tags = np.array([born] * k, np.intp), np.zeros(k, np.intp)
-        return cls(x, points, traits, births, tags, values=np.zeros(k), constraints=np.empty((k, 0)))
+        return cls(x, points, traits, births, tags, np.zeros(k), constraints=np.empty((k, 0)), outputs=np.empty((k, 0)))
 
     def __len__(self) -> int:
         return len(self.values)
@@ -70,7 +84,12 @@ class Batch:
             self.tags[rows],
             self.values[rows],
             self.constraints.take(rows, 0),
+            self.outputs.take(rows, 0),
         )
+
+    def without_outputs(self) -> "Batch":
+        """The same rows, light enough to keep: there may be 100,000 residuals in each."""
+        return replace(self, outputs=np.empty((len(self), 0))) if self.outputs.size else self
 
     @staticmethod
     def join(*batches: "Batch | None") -> "Batch":
@@ -78,17 +97,20 @@ class Batch:
         parts = [batch for batch in batches if batch is not None]
         if len(parts) == 1:
             return parts[0]
-        *columns, constraints = zip(*map(_COLUMNS, parts), strict=True)
-        # Evaluations that failed before any reported its constraints have too few columns.
-        width = max([table.shape[1] for table in constraints])
-        tables = [_padded(table, width) for table in constraints] if width else constraints
-        joined: list[Any] = list(map(np.concatenate, [*columns, tables]))
+        *columns, constraints, outputs = zip(*map(_COLUMNS, parts), strict=True)
+        joined: list[Any] = list(map(np.concatenate, [*columns, _aligned(constraints), _aligned(outputs)]))
         return Batch(*joined)
 
 
 _COLUMNS = attrgetter(*Batch.__slots__)
 
 
-def _padded(constraints: Array, width: int) -> Array:
-    missing = width - constraints.shape[1]
-    return np.pad(constraints, ((0, 0), (0, missing)), constant_values=np.inf) if missing else constraints
+def _aligned(tables: Sequence[Array]) -> Sequence[Array]:
+    """`tables` at one width. Evaluations that failed before any had succeeded have too few columns."""
+    width = max([table.shape[1] for table in tables])
+    return [_padded(table, width) for table in tables] if width else tables
+
+
+def _padded(table: Array, width: int) -> Array:
+    missing = width - table.shape[1]
+    return np.pad(table, ((0, 0), (0, missing)), constant_values=np.inf) if missing else table

@@ -38,6 +38,10 @@ class Task:
     """The evaluations told so far."""
     pending: Batch = field(init=False)
     """The points that have been asked and not yet told, oldest first, with their tags. Only the optimiser writes it."""
+    residuals: bool = False
+    """Whether each evaluation gives residuals, as `Batch.outputs`. Its value is then their sum of squares."""
+    objectives: int = 1
+    """How many objectives each evaluation gives. If there are several, they are `Batch.outputs`."""
 
     stored = keys("rng", "noisy", "space", "handler", "nfev", "pending")
 
