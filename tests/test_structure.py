@@ -90,11 +90,13 @@ def test_the_outer_layers_use_no_private_attribute_of_the_optimiser(layer):
         assert re.findall(r"(?:engine|optimizer)\._[a-z]\w*", path.read_text(encoding="utf-8")) == [], path
 
 
-@pytest.mark.parametrize("function", [mt.minimize, mt.maximize])
+@pytest.mark.parametrize("function", [mt.minimize, mt.maximize, mt.least_squares])
 def test_the_loop_names_every_argument_of_create_with_its_default(function):
+    in_the_name = {"maximize", "residuals", "objectives"}
+
     def defaults(function):
         parameters = inspect.signature(function).parameters.values()
-        return {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY and p.name != "maximize"}
+        return {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY and p.name not in in_the_name}
 
     assert defaults(mt.create).items() <= defaults(function).items() == defaults(mt.minimize).items()
 

@@ -6,6 +6,7 @@ Start with `minimize`, or with `create` for a loop of your own.
 from mutandis import problems as problems
 from mutandis import theory as theory
 from mutandis.api.create import create, restore
+from mutandis.api.least_squares import least_squares
 from mutandis.api.minimize import maximize, minimize
 from mutandis.api.optimizer import Optimizer
 from mutandis.api.resume import load
@@ -67,6 +68,7 @@ __all__ = [
     "Task",
     "TwoPoint",
     "create",
+    "least_squares",
     "load",
     "maximize",
     "minimize",

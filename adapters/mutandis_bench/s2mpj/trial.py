@@ -110,7 +110,7 @@ def _run_mutandis(label: str, kind: Kind, problem: Statement) -> None:
         return value, np.concatenate([inequalities, band])
 
     if kind.has_residuals:
-        vars(mt)["least_squares"](lambda x: problem.evaluate(x).equalities, problem.x0, **options)
+        mt.least_squares(lambda x: problem.evaluate(x).equalities, problem.x0, **options)
     elif kind is Kind.CONSTRAINED:
         mt.minimize(value_and_constraints, problem.x0, **options)
     else:

@@ -26,6 +26,8 @@ from mutandis.strategies.task import Task
 
 # Up to this many variables the default handler can afford its linear model.
 MODELLED_CONSTRAINTS = 500
+# With more objectives nearly every point is on the front, and a search has nothing to go by.
+MAX_OBJECTIVES = 5
 # What `restore` may change, since no stored state depends on it.
 CHANGEABLE = ("budget", "target", "xtol", "ftol")
 # What stored data of the wrong form leads to.
@@ -49,10 +51,13 @@ def assemble(
     ftol: float,
     equality_tolerance: float | None,
     handler: Handler | None,
+    residuals: bool = False,
+    objectives: Any = None,
     **options: Any,
 ) -> Engine:
     """A new engine, from the arguments that `create` documents. They are checked here."""
-    kind = _strategy_class(strategy)
+    directions = _directions(objectives, flag("maximize", maximize))
+    kind = _strategy_class(strategy, directions)
     options = {key: value for key, value in options.items() if value is not None or key not in _all_options()}
     _check_options(kind, strategy, options)
     variables = Variables(x0, sigma0, bounds, integrality)
@@ -64,7 +69,10 @@ def assemble(
         "xtol": number("xtol", xtol, least=0),
         "ftol": number("ftol", ftol, least=0),
         "equality_tolerance": None,
+        "residuals": flag("residuals", residuals),
+        "objectives": directions,
     }
+    _check_outputs(settings)
     if equality_tolerance is not None:
         settings["equality_tolerance"] = number("equality_tolerance", equality_tolerance, above=0)
     if isinstance(constraints, list | tuple) and not constraints:
@@ -77,10 +85,12 @@ def assemble(
         sigma=space.sigma,
         rng=_generator(seed),
         budget=settings["budget"],
-        noisy=settings["noisy"],
+        noisy=False if directions else settings["noisy"],
         space=space,
         constraints=cheap,
         handler=_own_handler(handler, cheap, n),
+        residuals=settings["residuals"],
+        objectives=len(directions) if directions else 1,
     )
     evolution = Evolution(kind(task, **options), Convergence(space, settings["xtol"], settings["ftol"]))
     parts = {"strategy": strategy, "constraints": constraints, "handler": handler}
@@ -138,10 +148,43 @@ def _check_constraint_count(engine: Engine) -> None:
             raise ValueError(f"the saved run had {stored} constraints, these give {cheap.count}")
 
 
-def _strategy_class(name: Any) -> type[Strategy]:
-    if isinstance(name, type) and issubclass(name, Strategy):
-        return name
-    return STRATEGIES[choice("strategy", name, STRATEGIES)]
+def _strategy_class(name: Any, directions: list[str] | None) -> type[Strategy]:
+    is_class = isinstance(name, type) and issubclass(name, Strategy)
+    kind: type[Strategy] = name if is_class else STRATEGIES[choice("strategy", name, STRATEGIES)]
+    if directions and not kind.several_objectives:
+        raise ValueError(
+            f"strategy {kind.__name__ if is_class else name!r} ranks points by one value, so it cannot search for "
+            'the trade-off between several objectives; use "auto", or minimise a weighted sum'
+        )
+    return kind
+
+
+def _directions(objectives: Any, maximize: bool) -> list[str] | None:
+    """The direction, "min" or "max", of each of several objectives."""
+    if objectives is None:
+        return None
+    if isinstance(objectives, list | tuple | np.ndarray):
+        number_of, directions = len(objectives), [str(choice("direction", item, ("min", "max"))) for item in objectives]
+    elif isinstance(objectives, str):
+        raise ValueError(f'objectives must be a number, or "min" or "max" for each objective; got {objectives!r}')
+    else:
+        number_of, directions = count("objectives", objectives), None
+    if not 2 <= number_of <= MAX_OBJECTIVES:
+        advice = "for one, use mt.minimize" if number_of < 2 else "combine some, or make them constraints"
+        raise ValueError(f"a front has 2 to {MAX_OBJECTIVES} objectives, got {number_of}; {advice}")
+    if maximize and directions is not None and "min" in directions:
+        raise ValueError(f"maximize=True contradicts objectives={objectives!r}; drop maximize")
+    return directions or ["max" if maximize else "min"] * number_of
+
+
+def _check_outputs(settings: dict[str, Any]) -> None:
+    """Refuse what has no meaning for residuals or several objectives."""
+    if settings["residuals"] and settings["objectives"]:
+        raise ValueError("an evaluation gives either residuals or several objectives; drop one of the two arguments")
+    if settings["residuals"] and settings["maximize"]:
+        raise ValueError("a fit minimises the sum of squares of its residuals; drop maximize")
+    if settings["objectives"] and settings["target"] is not None:
+        raise ValueError("a front has no one value that could meet a target; end the run by budget or callback")
 
 
 def options_of(function: Any) -> list[str]:

@@ -1,5 +1,6 @@
 """An optimiser for a loop of the user's own: a new one, or one from stored state."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from mutandis.api.assemble import assemble, reassemble
@@ -25,6 +26,8 @@ def create(
     ftol: float = 1e-15,
     equality_tolerance: float | None = None,
     handler: Handler | None = None,
+    residuals: bool = False,
+    objectives: int | Sequence[str] | None = None,
     **options: Any,
 ) -> Optimizer:
     """An optimiser to drive with `ask` and `tell`.
@@ -50,6 +53,8 @@ def create(
         equality_tolerance: How far an equality constraint may be missed. By default 1e-8, adjusted for a
             constraint whose values are very small or very large.
         handler: What becomes of infeasible points.
+        residuals: Whether each evaluation gives residuals, as in `least_squares`.
+        objectives: How many objectives each evaluation gives, or "min" or "max" for each, as in `pareto`.
         options: The strategy's own, such as `popsize` and `step_size`.
 
     Returns:
@@ -84,6 +89,8 @@ def create(
         ftol=ftol,
         equality_tolerance=equality_tolerance,
         handler=handler,
+        residuals=residuals,
+        objectives=objectives,
         **options,
     )
     return Optimizer(engine)

@@ -72,7 +72,7 @@ class Optimizer:
 
         Args:
             X: The points as rows, or one point.
-            F: One value for each. NaN marks a failed evaluation.
+            F: One value for each, or one row of residuals or objectives. NaN marks a failed evaluation.
             G: The constraints that came with each value, feasible where at most 0.
 
         Raises:
@@ -91,7 +91,7 @@ class Optimizer:
 
     @property
     def result(self) -> Result:
-        """What the run has found so far."""
+        """What the run has found so far; with several objectives, a `Front`."""
         return self._engine.result()
 
     def state(self) -> dict[str, Any]:

@@ -16,6 +16,8 @@ PathLike: TypeAlias = str | os.PathLike[str]
 Record: TypeAlias = dict[str, Any]
 
 HEADER = b"mutandis checkpoint %d\n" % FORMAT_VERSION
+# The bytes that a journal may have, if its snapshot has fewer. Only long vectors of residuals come near it.
+LONG_JOURNAL = 2**22
 
 
 def read_checkpoint(path: PathLike) -> list[Record]:
@@ -44,11 +46,17 @@ class CheckpointFile:
         self._lock = Lock(self.path)
         self._file: FileIO | None = None  # open for the journal, once a snapshot has been written
         self._checksum = self._end = self._synced = 0
+        self._snapshot_size = 0
 
     @property
     def exists(self) -> bool:
         """Whether there was a file, or one has been written."""
         return self.path.exists()
+
+    @property
+    def is_overgrown(self) -> bool:
+        """Whether the journal has grown so long that a new snapshot should replace it."""
+        return self._end - self._snapshot_size > max(self._snapshot_size, LONG_JOURNAL)
 
     def read(self) -> list[Record]:
         """The snapshot, then the records of the journal."""
@@ -73,7 +81,7 @@ class CheckpointFile:
             raise
         self._file = FileIO(self.path, "r+")
         self._checksum = checksum
-        self._end = self._synced = end
+        self._end = self._synced = self._snapshot_size = end
         _sync_directory(self.path.parent)
 
     def append(self, record: Record) -> None:

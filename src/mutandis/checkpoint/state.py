@@ -2,18 +2,19 @@
 
 A part names what it keeps in a class attribute, `stored = keys("mean", path="_p")`: the keys of the stored
 format, each with the attribute that holds it today. Attributes may be renamed; keys may not. Restoring fills in
-parts that already exist, so no stored name ever selects code to run.
+parts that already exist, and creates only the classes marked as `record`, so no stored name selects other code.
 """
 
 import base64
 import dataclasses
 import math
+from enum import Enum
 from typing import Any
 
 import numpy as np
 
 from mutandis.common.batch import Batch
-from mutandis.common.stored import keys
+from mutandis.common.stored import RECORDS, keys
 
 _DTYPES = {"f": "<f8", "i": "<i8", "u": "<i8", "b": "|b1"}
 # What a strategy shares with the run, which stores it.
@@ -28,6 +29,8 @@ def snapshot(value: Any, keep_objects: bool = False) -> Any:
 
     With `keep_objects`, whatever else the user's own parts hold stays in it as it is, for a pickle to take.
     """
+    if RECORDS.get(name := type(value).__name__) is type(value):
+        return {"record": {"class": name, "fields": _fields_of(value)}}
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float) and not math.isfinite(value):
@@ -92,9 +95,23 @@ def revive(saved: Any, current: Any = None) -> Any:
             for key, name in names.items():
                 object.__setattr__(current, name, revive(body[key], getattr(current, name, None)))
             return current
+        case "record":
+            return _record_from(RECORDS[body["class"]], body["fields"])
         case "object":
             return body
     raise ValueError(f"unknown kind of stored value {kind!r}")
+
+
+def _fields_of(record: Any) -> dict[str, Any]:
+    if isinstance(record, Enum):
+        return {"name": record.name}
+    return {field.name: snapshot(getattr(record, field.name)) for field in dataclasses.fields(record)}
+
+
+def _record_from(kind: Any, fields: dict[str, Any]) -> Any:
+    if issubclass(kind, Enum):
+        return kind[fields["name"]]
+    return kind(**{name: revive(field) for name, field in fields.items()})
 
 
 def _declared(part: Any) -> dict[str, str] | None:

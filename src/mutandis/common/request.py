@@ -16,11 +16,13 @@ class Request(IntEnum):
     """A point that has been evaluated before, to see the noise."""
     DISTANT = -2
     """One of two evaluations of a point far from the mean, to see whether the noise is stronger there."""
-    # These two never reach a strategy. They lie far from the tags that a strategy of the user's would choose.
+    # These never reach a strategy. They lie far from the tags that a strategy of the user's would choose.
     AUDIT = -(2**30)
     """A measurement of the answer, at the end of a noisy run."""
     CONFIRMATION = -(2**30) - 1
     """A measurement of a point that seems to meet the target."""
+    PROBE = -(2**30) - 2
+    """A point for the Jacobian at the answer of a fit."""
 
 
 def is_repeat(tag: int) -> bool:

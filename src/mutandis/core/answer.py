@@ -23,6 +23,11 @@ COMPARED = 50
 MEMORY = 2**20
 
 
+def audit_size(budget: int) -> int:
+    """The evaluations at the end of a noisy run that measure its answer."""
+    return min(MAX_AUDIT, math.ceil(AUDIT_SHARE * budget))
+
+
 class Answer(NamedTuple):
     """The point to report, as its free variables, with its value in the sign of a minimisation."""
 
@@ -94,7 +99,7 @@ class Estimate:
     def audit(self, strategy: Strategy) -> Array | None:
         """The point to measure, if the next evaluation belongs to the final measurements."""
         budget, nfev = strategy.task.budget, strategy.task.nfev
-        if budget is not None and budget - min(MAX_AUDIT, math.ceil(AUDIT_SHARE * budget)) <= nfev < budget:
+        if budget is not None and budget - audit_size(budget) <= nfev < budget:
             self.audited = self.point(strategy)
         else:
             self.audited = None

@@ -1,5 +1,6 @@
 """Ask and tell: passes points between the user and the parts of a run."""
 
+import dataclasses
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -13,26 +14,35 @@ from mutandis.common import threads
 from mutandis.common.arrays import Array
 from mutandis.common.batch import Batch
 from mutandis.common.checks import count, fits
+from mutandis.common.outputs import Form
 from mutandis.common.request import Request
 from mutandis.common.stored import keys
 from mutandis.constraints.handler import NoFeasiblePoint
+from mutandis.core import trade_off
 from mutandis.core.answer import Answer, Best, Estimate
 from mutandis.core.evolution import Evolution
+from mutandis.core.fit.uncertainty import Uncertainty
 from mutandis.core.intake import read_told
 from mutandis.core.pending import Pending
 from mutandis.core.sampler import Repeats, draw, from_elsewhere
 from mutandis.core.target import Target
-from mutandis.core.verdict import Verdict
+from mutandis.core.verdict import FAILURES, Verdict
 from mutandis.results.result import Result
 
 # The requests whose results the strategy does not see.
-MEASUREMENTS = {Request.AUDIT, Request.CONFIRMATION}
+MEASUREMENTS = {Request.AUDIT, Request.CONFIRMATION, Request.PROBE}
+# A round's residuals wait in memory until it is told. Unless `popsize` is given, a round has at most so many of them,
+# or else so many points.
+ROUND_RESIDUALS, ROUND_POINTS = 2**21, 8
 
 
 class Engine:
     """The inside of an optimiser. Users drive it through `Optimizer`, which documents the calls; the loop, directly."""
 
-    stored = keys("task", "evolution", "repeats", "best", "estimate", "target", "asked", "dead_end", reported="costly")
+    stored = keys(
+        *("task", "evolution", "repeats", "best", "estimate", "target", "asked", "dead_end", "form", "uncertainty"),
+        reported="costly",
+    )
 
     def __init__(self, evolution: Evolution, arguments: dict[str, Any]) -> None:
         self.arguments = arguments
@@ -41,8 +51,11 @@ class Engine:
         self.strategy = evolution.strategy
         self.task = evolution.strategy.task
         self.variables = self.task.space.variables
-        self.sign = -1.0 if arguments["maximize"] else 1.0
-        """The user's values times this are minimised."""
+        self.form = _form(arguments)
+        """What each evaluation gives, if that is not one value."""
+        self.sign = -1.0 if arguments["maximize"] and self.form is None else 1.0
+        """The user's values times this are minimised. Several objectives have their signs in `form`."""
+        self.uncertainty = Uncertainty(self.task) if self.task.residuals else None
         self.pending = Pending(self.strategy)
         self.repeats = Repeats(self.variables) if self.variables.integer.all() else None
         self.best = Best()
@@ -69,9 +82,13 @@ class Engine:
     def popsize(self) -> int:
         if self.target.needs_repeat:
             return 1
+        wanted = self.strategy.wanted
+        if self.uncertainty is not None and self.form is not None:
+            room = max(ROUND_RESIDUALS // (self.form.size or 1), self.arguments.get("popsize") or ROUND_POINTS)
+            wanted = min(self.uncertainty.round_size(wanted), room)
         if self.repeats is None or self.task.noisy:
-            return self.strategy.wanted
-        return int(min(self.strategy.wanted, self.repeats.unseen or math.inf))
+            return wanted
+        return int(min(wanted, self.repeats.unseen or math.inf))
 
     @property
     def nfev(self) -> int:
@@ -107,27 +124,34 @@ class Engine:
             self.pending.substitute(self.variables.extract(X))
 
     def tell(self, X: Any, F: Any, G: Any = None) -> None:
-        told = read_told(X, F, G, self.task, self.sign, self.costly)
+        told = read_told(X, F, G, self.task, self.sign, self.costly, self.form)
         self.costly = told.costly
+        self.form = told.form
         self.task.nfev += told.evaluations
         if len(told.x):
             batch = self.pending.claim(told.x)
             batch.values = told.values
             batch.constraints = told.constraints
+            batch.outputs = told.outputs
             with threads.Single(self.task.dimension, self.strategy.popsize):
                 self._record(batch)
+                self._measure_if_due()
 
     def stop(self) -> dict[str, str]:
         reasons = self.verdict.reasons()
+        if self.uncertainty is not None and self.uncertainty.is_busy and FAILURES.isdisjoint(reasons):
+            reasons = reasons if "budget" in reasons else {}  # the standard errors are still to come
         if self.dead_end:
             reasons["infeasible"] = self.dead_end
         return reasons
 
     def result(self, ending: Mapping[str, str] | None = None) -> Result:
         """What the run has found so far. `ending` is the loop's reason to end, in case the search has none."""
-        answer = self._answer()
         reasons = self.stop() or dict(ending or {})
-        return Result(
+        if self.form is not None and self.form.signs is not None:
+            return trade_off.report(self.strategy, self.best, self.form.signs, reasons, bool(self.arguments["noisy"]))
+        answer = self._answer()
+        result = Result(
             x=self.variables.embed(answer.x),
             fun=self.sign * answer.value,
             nfev=self.nfev,
@@ -138,6 +162,7 @@ class Engine:
             converged=self.verdict.converged(answer, reasons),
             reasons=reasons,
         )
+        return result if self.form is None else self._as_fit(result, answer, self.form)
 
     def state(self, keep_objects: bool = False) -> dict[str, Any]:
         """All of this as versioned data. With `keep_objects`, the user's parts may keep what only a pickle holds."""
@@ -148,11 +173,13 @@ class Engine:
         """`k` points: measurements of the answer if any are due, then the strategy's."""
         if self.task.noisy and (x := self.estimate.audit(self.strategy)) is not None:
             return self._tagged(np.tile(x, (k, 1)), Request.AUDIT)
-        x = self.target.propose(k)
+        x, request = self.target.propose(k), Request.CONFIRMATION
+        if x is None and self.uncertainty is not None:
+            x, request = self.uncertainty.propose(k), Request.PROBE
         if x is None:
             return self._sample(k)
-        repeats = self._tagged(x, Request.CONFIRMATION)
-        return Batch.join(repeats, self._sample(k - len(x))) if k > len(x) else repeats
+        measurements = self._tagged(x, request)
+        return Batch.join(measurements, self._sample(k - len(x))) if k > len(x) else measurements
 
     def _tagged(self, x: Array, request: Request) -> Batch:
         batch = from_elsewhere(self.strategy, x)
@@ -170,12 +197,17 @@ class Engine:
     def _record(self, told: Batch) -> None:
         self.target.receive(told)
         self.best.offer(told)
+        if self.uncertainty is not None:
+            self.uncertainty.receive(told)
+        if self.task.front is not None:
+            usable = (told.values < np.inf) & (told.violations == 0)
+            self.task.front.offer(told.x[usable], told.outputs[usable])
         if self.repeats is not None:
             self.repeats.remember(told)
         if not MEASUREMENTS.isdisjoint(told.tags.tolist()):
             audits = told.tags == Request.AUDIT
             self.estimate.measurements += told.values[audits & np.isfinite(told.values)].tolist()
-            told = told.take(~audits & (told.tags != Request.CONFIRMATION))
+            told = told.take(~np.isin(told.tags, list(MEASUREMENTS)))
             if not len(told):
                 return
         if not self.asked:
@@ -185,6 +217,25 @@ class Engine:
         # Points that were asked together stay one generation, unless an `ask` needs the update sooner.
         if self.strategy.age not in self.task.pending.born.tolist():
             self._advance()
+
+    def _measure_if_due(self) -> None:
+        """Let a fit measure its standard errors, if the search has ended or the budget is about to."""
+        if self.uncertainty is None or self.uncertainty.is_busy or self.best.row is None:
+            return
+        reasons = self.verdict.reasons()
+        if (reasons or self.uncertainty.is_last_chance) and reasons.keys().isdisjoint({"unbounded", "cap"}):
+            self.uncertainty.begin(self._answer(), self.best.row)
+
+    def _as_fit(self, result: Result, answer: Answer, form: Form) -> Result:
+        """`result` with its residuals and standard errors."""
+        stderr = np.zeros(self.variables.size)
+        stderr[self.variables.free] = np.nan
+        residuals = None
+        if self.uncertainty is not None and self.best.row is not None:
+            stderr[self.variables.free] = self.uncertainty.standard_errors(answer, form.size)
+            residuals = self.uncertainty.residuals(answer, self.best.row)
+        shaped = None if residuals is None else residuals.reshape(form.shape or ())
+        return dataclasses.replace(result, residuals=shaped, stderr=stderr)
 
     def _advance(self) -> None:
         generation = self.evolution.advance(self.best)
@@ -201,3 +252,9 @@ class Engine:
     def _start_is_feasible(self) -> bool:
         cheap = self.task.constraints
         return cheap is None or bool((cheap(self.variables.x0[None]) <= 0).all())
+
+
+def _form(arguments: dict[str, Any]) -> Form | None:
+    if (directions := arguments["objectives"]) is not None:
+        return Form([len(directions)], np.where(np.array(directions) == "max", -1.0, 1.0))
+    return Form() if arguments["residuals"] else None

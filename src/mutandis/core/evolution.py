@@ -56,7 +56,7 @@ class Evolution:
         """Move the start to the best of the points told before the first `ask`."""
         strategy = self.strategy
         strategy.receive(told)
-        usable = told.take(told.values < np.inf)
+        usable = self._lightened(told).take(told.values < np.inf)
         if len(usable):
             known = strategy.rank(Batch.join(self.warm, usable))
             self.warm = known.take(slice(max(WARM_START, strategy.popsize)))
@@ -72,7 +72,7 @@ class Evolution:
         self.warm = None
         told = self.strategy.receive(told)
         if len(told):
-            self.gathered.append(told)
+            self.gathered.append(self._lightened(told))
 
     def advance(self, best: Best) -> Batch | None:
         """Update the strategy if the results so far make a generation, and return that."""
@@ -101,6 +101,10 @@ class Evolution:
         if self.unchecked >= STRIDE or self.space.integers:
             self._review(generation, blind, best)
         return None if blind else generation
+
+    def _lightened(self, told: Batch) -> Batch:
+        """`told` without its residuals, of which there may be too many to keep."""
+        return told.without_outputs() if self.strategy.task.residuals else told
 
     def _foothold(self, best: Best) -> Batch | None:
         """The best point so far, in today's search coordinates."""

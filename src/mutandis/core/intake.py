@@ -7,6 +7,7 @@ import numpy as np
 
 from mutandis.common.arrays import Array
 from mutandis.common.outcomes import describe, read_points, read_reported, read_values
+from mutandis.common.outputs import Form
 from mutandis.space.variables import HUGE
 from mutandis.strategies.task import Task
 
@@ -21,17 +22,24 @@ class Told(NamedTuple):
     """In the sign of a minimisation, and +inf for a failure."""
     constraints: Array
     """The cheap ones, then the costly ones."""
+    outputs: Array
     evaluations: int
     """How many points were told, including those outside the space."""
     costly: int | None
     """How many constraints come with each value, once that is known."""
+    form: Form | None
+    """That of the outputs, as far as it is known."""
 
 
-def read_told(X: Any, F: Any, G: Any, task: Task, sign: float, costly: int | None) -> Told:
-    """Check the points `X`, values `F` and constraints `G`, given the number of `costly` constraints so far."""
+def read_told(X: Any, F: Any, G: Any, task: Task, sign: float, costly: int | None, form: Form | None) -> Told:
+    """Check the points `X`, values `F` and constraints `G`, given the `costly` constraints and the `form` so far."""
     variables = task.space.variables
     full = read_points(X, variables.size)
-    values = np.fmin(sign * read_values(F, full), np.inf)  # NaN becomes +inf
+    if form is None:
+        values = np.fmin(sign * read_values(F, full), np.inf)  # NaN becomes +inf
+        outputs = np.empty((len(full), 0))
+    else:
+        values, outputs, form = form.read_all(F, full)
     constraints, costly = read_reported(G, full, values, costly)
     finite = np.abs(full) <= HUGE**1.5
     if np.count_nonzero(finite) < finite.size:
@@ -41,7 +49,7 @@ def read_told(X: Any, F: Any, G: Any, task: Task, sign: float, costly: int | Non
         inside = variables.admits(full)
         for point in full[~inside]:
             logger.warning("%s is outside the bounds or not whole: it is counted but not used", describe(point))
-        x, values, constraints = x[inside], values[inside], constraints[inside]
+        x, values, constraints, outputs = x[inside], values[inside], constraints[inside], outputs[inside]
     if task.constraints is not None:
         constraints = np.hstack([task.constraints(x), constraints])
-    return Told(x, values, constraints, len(full), costly)
+    return Told(x, values, constraints, outputs, len(full), costly, form)

@@ -112,7 +112,7 @@ class Target:
             same = np.isclose(told.x, self.candidate, rtol=1e-3, atol=1e-3 * self.task.space.variables.sigma0)
             ours = (told.tags == Request.CONFIRMATION) & same.all(axis=1)
             if ours.any():
-                self.measurements = Batch.join(self.measurements, told.take(ours))
+                self.measurements = Batch.join(self.measurements, told.take(ours).without_outputs())
 
     def _seems_met(self) -> bool:
         return self.value is not None and self.best.value <= self.value and self.best.violation == 0

@@ -31,6 +31,8 @@ class Verdict:
         """The reasons to end the run, each with a sentence."""
         task, best = self.evolution.strategy.task, self.best
         reasons = dict(self.evolution.reasons)
+        if task.front is not None:  # such a strategy need not have generations
+            reasons |= self.evolution.strategy.stop()
         if best.is_flat:
             reasons |= dict.fromkeys(reasons.keys() & CONVERGENT, "the search has found no slope to follow")
         if best.value == -math.inf and best.violation == 0:

@@ -11,6 +11,7 @@ from mutandis.checkpoint.file import CheckpointFile, Record
 from mutandis.checkpoint.state import revive, snapshot
 from mutandis.common.arrays import Array
 from mutandis.common.outcomes import read_reported, read_value
+from mutandis.common.outputs import split_off_constraints
 from mutandis.constraints.handler import NoFeasiblePoint
 from mutandis.core.engine import Engine
 from mutandis.results.history import COLUMNS, Recorder, Table
@@ -29,6 +30,8 @@ class Ledger:
         self.points: dict[int, Array] = {}
         self.values: dict[int, float] = {}
         self.constraints: dict[int, Array] = {}
+        self.outputs: dict[int, Array] = {}  # the residuals or objectives behind each value that has not failed
+        self.form = engine.form
         self.next_ticket = 0
         self.width = engine.costly  # how many constraints come with each value, once that is known
         self.recorder: Recorder | None = None
@@ -50,7 +53,9 @@ class Ledger:
         """The told evaluations, if they are kept."""
         if self.recorder is None:
             return None
-        return Table(self.recorder.rows, self.engine.variables.size, self.engine.sign < 0)
+        directions = self.engine.arguments["objectives"] or ()
+        maximize = directions[0] == "max" if directions else self.engine.sign < 0
+        return Table(self.recorder.rows, self.engine.variables.size, maximize, len(directions))
 
     def keep_history(self) -> None:
         """Keep the evaluations from now on."""
@@ -80,8 +85,11 @@ class Ledger:
         self.sound = True
 
     def finish(self, ticket: int, outcome: Any) -> None:
-        """Take what the objective returned: a value or `(value, g)`. Anything else is refused."""
-        self._read(ticket, outcome)
+        """Take what the objective returned: a value or outputs, alone or in a pair with `g`. Anything else is refused."""
+        if self.form is not None:
+            self._read(ticket, *split_off_constraints(outcome))
+        else:
+            self._read(ticket, *(outcome if isinstance(outcome, tuple) and len(outcome) == 2 else (outcome, None)))
         if self.file is not None:
             self.file.append(self._outcome_record(ticket))
 
@@ -92,13 +100,13 @@ class Ledger:
         F = [self.values[ticket] for ticket in tickets]
         G = [self.constraints.get(ticket) for ticket in tickets] if self.constraints else None
         self.sound = False
-        rows = None if self.recorder is None else self._history_rows(X, F, G)
-        self.engine.tell(X, F, G)
+        rows = None if self.recorder is None else self._history_rows(tickets, X, F, G)
+        self.engine.tell(X, F if self.form is None else [self.outputs.get(ticket, math.nan) for ticket in tickets], G)
         if self.recorder is not None and rows is not None:
             self.recorder.add(rows)
         for ticket in tickets:
             del self.points[ticket]
-        self.values, self.constraints = {}, {}
+        self.values, self.constraints, self.outputs = {}, {}, {}
         if self.file is not None:
             self.file.append({"tell": len(tickets)})
         self.sound = True
@@ -134,28 +142,34 @@ class Ledger:
                 with suppress(NoFeasiblePoint):
                     self.engine.ask_again(X)
             case {"ticket": ticket, "value": value, "g": g} if ticket in self.points:
-                self.finish(ticket, (revive(value), revive(g)))
+                self._read(ticket, revive(value), revive(g))
             case {"tell": count} if count == len(self.values):
                 self.tell()
             case _:
                 raise ValueError(f"the journal is damaged: {record!r:.200} does not fit the records before it")
 
-    def _read(self, ticket: int, outcome: Any) -> None:
+    def _read(self, ticket: int, given: Any, g: Any) -> None:
         x = self.points[ticket]
-        value, g = outcome if isinstance(outcome, tuple) and len(outcome) == 2 else (outcome, None)
-        value = read_value(value, x)
+        if self.form is None:
+            value, output, form = read_value(given, x), None, None
+        else:
+            output, form = self.form.read(given, x)
+            value = math.nan if output is None else form.value(output)
         if g is not None or self.width != 0:
             signed = np.array([self.engine.sign * value])
             table, self.width = read_reported(g, x[None], signed, self.width)
             if g is not None and table.size:
                 self.constraints[ticket] = table[0]
         self.values[ticket] = value
+        self.form = form
+        if output is not None:
+            self.outputs[ticket] = output
 
     def _outcome_record(self, ticket: int) -> Record:
-        value, g = self.values[ticket], self.constraints.get(ticket)
+        value, g = self.outputs.get(ticket, self.values[ticket]), self.constraints.get(ticket)
         return {"ticket": ticket, "value": snapshot(value), "g": snapshot(g)}
 
-    def _history_rows(self, X: Array, F: list[float], G: list[Array | None] | None) -> Array:
+    def _history_rows(self, tickets: list[int], X: Array, F: list[float], G: list[Array | None] | None) -> Array:
         engine, k = self.engine, len(X)
         missing = np.full(self.width or 0, math.nan)
         reported = np.array([missing if g is None else g for g in G or [None] * k])
@@ -163,4 +177,8 @@ class Ledger:
         if (cheap := engine.task.constraints) is not None:
             feasible &= (cheap(engine.variables.extract(X)) <= 0).all(axis=1)
         numbers = engine.nfev + 1 + np.arange(k)
-        return np.column_stack([numbers, F, feasible, np.full(k, engine.sigma), X, reported])
+        objectives = np.empty((k, 0))
+        if engine.task.objectives > 1:
+            failed = np.full(engine.task.objectives, math.nan)
+            objectives = np.array([self.outputs.get(ticket, failed).ravel() for ticket in tickets])
+        return np.column_stack([numbers, F, feasible, np.full(k, engine.sigma), X, objectives, reported])

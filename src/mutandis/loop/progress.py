@@ -7,6 +7,7 @@ from contextlib import AbstractContextManager
 from time import monotonic
 
 from mutandis.loop.ledger import Ledger
+from mutandis.results.front import Front
 
 # Seconds between redrawings on a screen, and in a log file, which keeps every one of them.
 ON_SCREEN, IN_LOG = 0.1, 10.0
@@ -64,7 +65,9 @@ class Progress:
     def _update(self) -> None:
         result, sigma = self.ledger.engine.result(), self.ledger.engine.sigma
         notes = [f"sigma={sigma:.2g}"] + ([f"failed={self.failures}"] if self.failures else [])
-        if not math.isnan(result.fun):
+        if isinstance(result, Front):
+            notes.insert(0, f"front={len(result.fun)}")
+        elif not math.isnan(result.fun):
             notes.insert(0, f"best={result.fun:.6g}{'' if result.feasible else ' (infeasible)'}")
         self.bar.n = self.ledger.finished
         self.bar.set_postfix_str(", ".join(notes), refresh=False)

@@ -15,6 +15,7 @@ from mutandis.loop.interrupt import Interrupt
 from mutandis.loop.ledger import Ledger
 from mutandis.loop.objective import Failed, Raised
 from mutandis.loop.progress import Progress
+from mutandis.results.front import Front
 from mutandis.results.result import Result
 
 logger = logging.getLogger("mutandis")
@@ -58,7 +59,8 @@ class Run:
             self._attach_result(error)
             raise
         result = self.result()
-        logger.info("ended after %d evaluations at %.8g: %s", result.nfev, result.fun, result.message)
+        found = f"with a front of {len(result.fun)} points" if isinstance(result, Front) else f"at {result.fun:.8g}"
+        logger.info("ended after %d evaluations %s: %s", result.nfev, found, result.message)
         return result
 
     def result(self) -> Result:
@@ -105,7 +107,7 @@ class Run:
         """Tell the finished evaluations, and call back once a round's worth has been told."""
         self._unreported += len(self.ledger.values)
         self.ledger.tell()
-        if self.ledger.file is not None and monotonic() >= self._next_snapshot:
+        if self.ledger.file is not None and (monotonic() >= self._next_snapshot or self.ledger.file.is_overgrown):
             self._save()
         if self._callback is not None and (whole_round or self._unreported >= self.ledger.engine.popsize):
             self._report()

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mutandis.common.arrays import Array
-from mutandis.common.outcomes import read_values
+from mutandis.common.outcomes import as_numbers, read_values
 from mutandis.loop.objective import Failed, Objective, Raised
 from mutandis.loop.run import Run
 
@@ -38,21 +38,37 @@ def all_at_once(objective: Objective, run: Run, tickets: list[int]) -> None:
     """Call a vectorized objective, with the points as rows."""
     X = np.array([run.ledger.points[ticket] for ticket in tickets])
     run.show()
-    run.finish_all(zip(tickets, _each_outcome(run.interrupt.call(objective, X), X), strict=True))
+    returned = run.interrupt.call(objective, X)
+    run.finish_all(zip(tickets, _each_outcome(returned, X, run.ledger.form is not None), strict=True))
 
 
-def _each_outcome(returned: Any, X: Array) -> Sequence[Any]:
+def _each_outcome(returned: Any, X: Array, has_outputs: bool) -> Sequence[Any]:
+    each = _each_output if has_outputs else _each_value
     if isinstance(returned, Failed | Raised):
         return [returned] * len(X)
     if isinstance(returned, tuple) and len(returned) == 2 and np.iterable(returned[0]):
         values, G = returned
+        if has_outputs and (numbers := as_numbers(values)) is not None and numbers.ndim < 2:
+            raise ValueError(
+                "a vectorized function must return its residuals or objectives as one row a point, as "
+                "np.column_stack gives them; a pair is read as (those rows, the constraints)"
+            )
         if not np.iterable(G) or len(rows := list(G)) != len(X):
             raise ValueError(
                 f"a vectorized objective must return one row of constraints for each of the {len(X)} points, "
                 f"got {G!r:.200}"
             )
-        return list(zip(_each_value(values, X), rows, strict=True))
-    return _each_value(returned, X)
+        return list(zip(each(values, X), rows, strict=True))
+    return each(returned, X)
+
+
+def _each_output(outputs: Any, X: Array) -> Sequence[Any]:
+    if not np.iterable(outputs) or len(rows := list(outputs)) != len(X):
+        raise ValueError(
+            f"a vectorized function gets points as rows, here of shape {X.shape}, and must return one row of "
+            f"residuals or objectives for each; got {outputs!r:.200}"
+        )
+    return rows
 
 
 def _each_value(values: Any, X: Array) -> Sequence[Any]:

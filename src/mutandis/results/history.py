@@ -6,7 +6,8 @@ import numpy as np
 
 from mutandis.common.arrays import Array
 
-# The first columns of the table; the variables follow, then the constraints that the objective returned.
+# The first columns of the table; the variables follow, then any several objectives, then the constraints
+# that the objective returned.
 COLUMNS = ("nfev", "fun", "feasible", "sigma")
 
 
@@ -16,6 +17,8 @@ class Table(NamedTuple):
     rows: Array
     size: int
     maximize: bool
+    objectives: int = 0
+    """How many there are, if several."""
 
 
 class History(dict[str, Any]):
@@ -23,7 +26,8 @@ class History(dict[str, Any]):
 
     `nfev` numbers the evaluations from 1, `fun` is the value (NaN if it failed), `feasible` whether it gave a
     value and met the constraints, and `sigma` the step size when it came in. `x0`, `x1`, ... are the variables,
-    and `g0`, `g1`, ... the constraints that the objective returned.
+    and `g0`, `g1`, ... the constraints that the objective returned. In a fit, `fun` is the sum of squares. Several
+    objectives are `f0`, `f1`, ..., and `fun` is the first of them.
 
     Example:
         >>> history = mt.minimize(lambda x: x @ x, [1, 2], budget=10, history=True).history
@@ -31,17 +35,20 @@ class History(dict[str, Any]):
         (10, 2)
     """
 
-    def __init__(self, table: Array, size: int, maximize: bool) -> None:
+    def __init__(self, table: Array, size: int, maximize: bool, objectives: int = 0) -> None:
         table = table.view()
         table.flags.writeable = False
         self._table, self._size, self._maximize = table, size, maximize
+        self._objectives = objectives
         super().__init__(zip(COLUMNS, table.T, strict=False))
         self.update(nfev=self["nfev"].astype(int), feasible=self["feasible"].astype(bool))
         self.update({f"x{i}": column for i, column in enumerate(self.x.T)})
-        self.update({f"g{i}": column for i, column in enumerate(table.T[len(COLUMNS) + size :])})
+        outcomes = table.T[len(COLUMNS) + size :]
+        self.update({f"f{i}": column for i, column in enumerate(outcomes[:objectives])})
+        self.update({f"g{i}": column for i, column in enumerate(outcomes[objectives:])})
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return History, (self._table, self._size, self._maximize)
+        return History, (self._table, self._size, self._maximize, self._objectives)
 
     def __repr__(self) -> str:
         return f"<History of {len(self._table)} evaluations in {self._size} variables>"

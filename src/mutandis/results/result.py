@@ -27,6 +27,9 @@ class Result:
         reasons: Why the run ended, for programs to read: the mapping that `Optimizer.stop` gives. If that is
             empty, `minimize` gives its own reason: "max_time", "callback" or "exception".
         history: Every evaluation, if the run was made with `history=True`; otherwise None.
+        residuals: In a fit, those at `x`, in the shape that the function gave. None if `x` has not been evaluated.
+        stderr: In a fit, the standard error of each variable. It is infinite for one that the data do not determine,
+            0 for a fixed one, and NaN for an integer or if the run has not measured it.
 
     Example:
         >>> result = mt.minimize(lambda x: x @ x, [1, 2], budget=20)
@@ -44,6 +47,8 @@ class Result:
     converged: bool = False
     reasons: dict[str, str] = field(default_factory=dict)
     _record: Table | None = None
+    residuals: Array | None = None
+    stderr: Array | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"reasons": {}} | state)  # the first release kept none
@@ -66,8 +71,9 @@ class Result:
         return plot(self.history)
 
     def __repr__(self) -> str:
+        stderr = "" if self.stderr is None else f"stderr={describe(self.stderr)}, "
         return (
-            f"Result(fun={self.fun:.8g}, x={describe(self.x)}, nfev={self.nfev}, nit={self.nit}, "
+            f"Result(fun={self.fun:.8g}, x={describe(self.x)}, {stderr}nfev={self.nfev}, nit={self.nit}, "
             f"success={self.success}, converged={self.converged}, feasible={self.feasible}, "
             f"message={self.message!r})"
         )

@@ -61,7 +61,8 @@ class Variables:
             "bounds": np.column_stack([lower, upper]),
             "integrality": integer,
         }
-        self._free = free
+        self.free = free
+        """Which of the user's variables are not fixed."""
         self._template = None if free.all() else start
         self.x0, self.lower, self.upper, self.integer = start[free], lower[free], upper[free], integer[free]
         self.sigma0 = np.minimum(steps[free], (self.upper - self.lower) / 2)
@@ -72,12 +73,12 @@ class Variables:
         if self._template is None:
             return x.copy()
         full = np.tile(self._template, (*x.shape[:-1], 1))
-        full[..., self._free] = x
+        full[..., self.free] = x
         return full
 
     def extract(self, full: Array) -> Array:
         """The free variables of whole points."""
-        return full if self._template is None else np.ascontiguousarray(full[..., self._free])
+        return full if self._template is None else np.ascontiguousarray(full[..., self.free])
 
     def nearest(self, x: Array) -> Array:
         """The nearest points that are inside the bounds and whole where they must be."""

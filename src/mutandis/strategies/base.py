@@ -36,6 +36,8 @@ class Strategy:
     stored = keys("mean", "sigma", "popsize", "age")
     detects_noise = False
     """Whether `noisy=None` means that the strategy finds out, rather than that there is no noise."""
+    several_objectives = False
+    """Whether it can search for a front. It then reads `Batch.outputs`; `Batch.values` is only the first objective."""
 
     def __init__(self, task: Task, *, popsize: int | None = None) -> None:
         self.task = task

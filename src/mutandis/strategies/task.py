@@ -9,6 +9,7 @@ from mutandis.common.batch import FOREIGN, Batch
 from mutandis.common.stored import keys
 from mutandis.constraints.forms import Constraints
 from mutandis.constraints.handler import Handler
+from mutandis.models.non_dominated import NonDominated
 from mutandis.space.coordinates import Space
 
 
@@ -42,9 +43,12 @@ class Task:
     """Whether each evaluation gives residuals, as `Batch.outputs`. Its value is then their sum of squares."""
     objectives: int = 1
     """How many objectives each evaluation gives. If there are several, they are `Batch.outputs`."""
+    front: NonDominated | None = field(init=False)
+    """With several objectives, the best feasible points told so far. Only the optimiser writes it."""
 
-    stored = keys("rng", "noisy", "space", "handler", "nfev", "pending")
+    stored = keys("rng", "noisy", "space", "handler", "nfev", "pending", "front")
 
     def __post_init__(self) -> None:
         nowhere = np.empty((0, self.dimension))
         self.pending = Batch.unevaluated(nowhere, nowhere, np.empty((0, 0)), FOREIGN)
+        self.front = NonDominated(self.dimension, self.objectives) if self.objectives > 1 else None

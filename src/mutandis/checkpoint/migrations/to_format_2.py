@@ -37,9 +37,16 @@ def add_the_target(state: State) -> None:
     part(state)["target"] = {"part": {"reproduced": met, **repeats}}
 
 
+def add_the_outputs(state: State) -> None:
+    """Format 1 knew neither residuals nor several objectives."""
+    state["recipe"] |= {"residuals": {"value": False}, "objectives": {"value": None}}
+    part(state).update(form=None, uncertainty=None)
+    part(state, "task")["front"] = None
+
+
 def add_the_minimum(state: State) -> None:
     """Format 1 did not note where a run converged, so none is known until the test holds again."""
     part(state, "evolution")["minimum"] = None
 
 
-STEPS = [move_pending_points_to_the_task, count_the_values, add_the_target, add_the_minimum]
+STEPS = [move_pending_points_to_the_task, count_the_values, add_the_outputs, add_the_target, add_the_minimum]

@@ -1,0 +1,70 @@
+"""Fitting a model to data."""
+
+from collections.abc import Callable
+from typing import Any, Literal
+
+from mutandis.api.minimize import minimize
+from mutandis.checkpoint.file import PathLike
+from mutandis.constraints.handler import Handler
+from mutandis.results.result import Result
+from mutandis.strategies.base import Strategy
+
+
+def least_squares(
+    f: Callable[..., Any],
+    x0: Any,
+    sigma0: Any = None,
+    *,
+    strategy: str | type[Strategy] = "auto",
+    bounds: Any = None,
+    integrality: Any = None,
+    constraints: Any = None,
+    noisy: bool | None = None,
+    seed: Any = None,
+    budget: int | None = None,
+    target: float | None = None,
+    xtol: float = 1e-11,
+    ftol: float = 1e-15,
+    equality_tolerance: float | None = None,
+    handler: Handler | None = None,
+    args: Any = (),
+    vectorized: bool = False,
+    workers: int | None = None,
+    executor: Any = None,
+    synchronous: bool = False,
+    on_error: Literal["raise", "skip"] = "raise",
+    max_time: float | None = None,
+    max_eval_time: float | None = None,
+    checkpoint: PathLike | None = None,
+    callback: Callable[[Result], Any] | None = None,
+    progress: bool = False,
+    history: bool = False,
+    **options: Any,
+) -> Result:
+    """Find the `x` with the least sum of squares of the residuals `f(x, *args)`.
+
+    The default strategy models each residual, which takes far fewer evaluations than minimising their sum does.
+
+    Args:
+        f: Returns the residuals, as an array of any shape and the same size every time; or `(residuals, g)` with
+            constraints `g`. A NaN among them is a failed evaluation.
+        target: A sum of squares that is good enough.
+        options: These and all other arguments are those of `minimize`.
+
+    Returns:
+        A `Result` whose `fun` is the sum of squares, with the `residuals` at `x` and the standard errors `stderr`.
+        The evaluations that those need come out of the budget.
+
+    Raises:
+        ValueError: If the number of residuals changes, and as `minimize` does.
+        TypeError: If `f` returns something other than real numbers, and as `minimize` does.
+
+    Example:
+        >>> t, y = np.array([0, 1, 2, 3]), np.array([2.1, 0.9, 0.6, 0.2])
+        >>> fit = mt.least_squares(lambda p: p[0] * np.exp(-p[1] * t) - y, [1, 1], budget=200, seed=1)
+        >>> fit.x.round(2), fit.stderr.round(2)
+        (array([2.08, 0.73]), array([0.11, 0.08]))
+    """
+    arguments = dict(locals())
+    del arguments["options"]
+    return minimize(**arguments, residuals=True, **options)

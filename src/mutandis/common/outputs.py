@@ -1,0 +1,91 @@
+"""Evaluations that give a vector in place of one value: residuals, or several objectives."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mutandis.common.arrays import Array
+from mutandis.common.outcomes import as_numbers, describe
+from mutandis.common.stored import record
+
+
+@record
+@dataclass(frozen=True)
+class Form:
+    """What each evaluation of a run must give."""
+
+    shape: list[int] | None = None
+    """None until an evaluation has shown how many residuals there are."""
+    signs: Array | None = None
+    """The objectives times these are minimised. None for residuals."""
+
+    @property
+    def size(self) -> int:
+        """How many numbers there are; 0 while that is not known."""
+        return 0 if self.shape is None else math.prod(self.shape)
+
+    def read(self, given: Any, point: Array) -> tuple[Array | None, "Form"]:
+        """A copy of what came back for `point`, or None if it failed; and the form that is known after it."""
+        noun = "residuals" if self.signs is None else "objectives"
+        numbers = as_numbers(given)
+        if numbers is None:
+            raise TypeError(
+                f"the {noun} at {describe(point)} must be an array of real numbers (NaN for a failed evaluation), "
+                f"got {given!r:.200}"
+            )
+        output = numbers.astype(float, order="C")
+        if not np.isfinite(output).all():
+            return None, self
+        if self.shape is None and output.size:
+            return output, replace(self, shape=list(output.shape))
+        if output.size != self.size or not output.size:
+            expected = f"earlier ones gave {self.size}" if self.size else "a fit needs at least one"
+            expected = expected if self.signs is None else f"the run has {self.size}"
+            raise ValueError(
+                f"the evaluation at {describe(point)} gave {output.size} {noun}, but {expected}; return the same "
+                "number every time, or NaN if the evaluation failed"
+            )
+        return output, self
+
+    def read_all(self, given: Any, points: Array) -> tuple[Array, Array, "Form"]:
+        """The values and the outputs of a batch, as `Batch` holds them; and the form that is known after them."""
+        form, rows = self, []
+        for item, point in zip(one_for_each(given, len(points)), points, strict=True):
+            output, form = form.read(item, point)
+            rows.append(output)
+        values = np.array([math.inf if row is None else self.value(row) for row in rows])
+        outputs = np.full((len(rows), form.size), np.inf)
+        for i in np.flatnonzero(values < np.inf):
+            outputs[i] = np.ravel(rows[i])
+        if self.signs is not None:
+            outputs[values < np.inf] *= self.signs
+            values = outputs[:, 0].copy()
+        return values, outputs, form
+
+    def value(self, output: Array) -> float:
+        """The one number that stands for an output: the sum of squares, or the first objective."""
+        if self.signs is not None:
+            return float(output.flat[0])
+        with np.errstate(over="ignore"):
+            return float(np.square(output).sum())
+
+
+def one_for_each(given: Any, k: int) -> Sequence[Any]:
+    """The outputs of `k` points, one item each. That of a single point need not be wrapped."""
+    items = list(given) if _is_sequence(given) and (k != 1 or len(given) == 1) else [given]
+    if len(items) != k:
+        raise ValueError(f"expected one row of values for each of the {k} points, got {len(items)}: {given!r:.200}")
+    return items
+
+
+def split_off_constraints(outcome: Any) -> tuple[Any, Any]:
+    """`(outputs, g)` from what the function returned. A pair of plain numbers is two outputs, with no `g`."""
+    is_pair = isinstance(outcome, tuple) and len(outcome) == 2
+    return outcome if is_pair and any(map(_is_sequence, outcome)) else (outcome, None)
+
+
+def _is_sequence(given: Any) -> bool:
+    return isinstance(given, list | tuple) or len(getattr(given, "shape", ())) > 0

@@ -1,0 +1,237 @@
+"""The Jacobian of the residuals at one point, to the accuracy that standard errors need.
+
+First every variable gets a central difference along its axis. Then the columns are orthogonalised one by one, as in
+Gram-Schmidt. Where parameters are correlated, little is left of a column, and that may drown in the errors of the
+others. It is then measured again along the combination of variables that shows just what was left.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mutandis.common.arrays import Array, Mask
+from mutandis.common.stored import record
+from mutandis.core.fit.line import GOOD, LEAK, MOST_ATTEMPTS, USABLE, Attempt, Difference, Line
+
+# The first step, as a share of the variable: long enough for six digits, short enough for most curvature.
+FIRST = 2e-3
+# A variable near 0 counts as this share of its first step size.
+SMALLEST = 1e-2
+# The rounding of a residual, as a share of the terms that it is made of.
+ROUNDING = 2e-15
+# A variable takes part in a direction without effect if its share is this many times what errors could explain.
+INVOLVED = 3.0
+# The Jacobian holds for at most this many steps around the centre.
+FARTHEST = 10.0
+
+Steps = list[tuple[int, Array]]
+"""What to measure next: the number of a line, and the step along it."""
+
+
+class Remainder(NamedTuple):
+    """A difference, less what the finished columns explain."""
+
+    step: Array
+    slope: Array
+    bend: float
+    inherited: float
+    """The error that comes from those columns."""
+
+
+@record
+@dataclass
+class Jacobian:
+    """Says which steps it needs, and takes their differences. It ends with J·steps[i] = columns[i], orthonormal."""
+
+    centre: Array
+    sizes: Array
+    """No step of a variable is longer than half of this."""
+    lines: list[Line]
+    """One for each continuous variable."""
+    finished: int
+    """How many lines have been orthogonalised; -1 while the axes are being measured."""
+    steps: Array
+    columns: Array
+    errors: Array
+    """Of each of `columns`."""
+    noise: float
+    """The least second difference so far, which is the most that the noise can be."""
+    rounding: float
+    """The least that the noise can be."""
+    involved: Mask
+    """The variables that take part in the line that is being orthogonalised."""
+    undetermined: Mask
+    unknown: Mask
+    """The variables that could not be measured."""
+    reach: Array
+    """How far each variable may move before the Jacobian is another."""
+
+    @classmethod
+    def at(cls, x: Array, residuals: Array, sigma0: Array, integer: Mask) -> "Jacobian":
+        """Nothing measured yet."""
+        n, size = len(x), float(np.linalg.norm(residuals))
+        return cls(
+            centre=x.copy(),
+            sizes=np.maximum(np.abs(x), sigma0),
+            lines=[Line(i) for i in np.flatnonzero(~integer).tolist()],
+            finished=-1,
+            steps=np.empty((0, n)),
+            columns=np.empty((0, len(residuals))),
+            errors=np.empty(0),
+            noise=size if size else math.inf,  # noise is a part of the residuals
+            rounding=ROUNDING * size,
+            involved=np.zeros(n, bool),
+            undetermined=np.zeros(n, bool),
+            unknown=integer.copy(),
+            reach=np.zeros(n),
+        )
+
+    @property
+    def is_done(self) -> bool:
+        return self.finished == len(self.lines)
+
+    def holds_at(self, x: Array, slack: float = 1.0) -> bool:
+        """Whether the Jacobian at `x` is much the same."""
+        return bool((np.abs(x - self.centre) <= slack * self.reach)[~self.undetermined].all())
+
+    def standard_errors(self, sum_of_squares: float, count: int) -> Array:
+        """The root of the diagonal of s²·(JᵀJ)⁻¹, where s² is the variance of the `count` residuals."""
+        freedom = count - len(self.steps)
+        errors = np.full(len(self.centre), np.inf)
+        if freedom > 0:
+            errors = np.linalg.norm(self.steps, axis=0) * math.sqrt(max(sum_of_squares, 0.0) / freedom)
+        return np.where(self.undetermined, np.inf, np.where(self.unknown, np.nan, errors))
+
+    def first_steps(self) -> Steps:
+        lengths = FIRST * np.maximum(np.abs(self.centre), SMALLEST * self.sizes)
+        return [(i, self._along_axis(line, lengths[line.variable])) for i, line in enumerate(self.lines)]
+
+    def receive(self, number: int, difference: Difference) -> Steps:
+        """Take in the difference that line `number` has asked for."""
+        line = self.lines[number]
+        line.tries += 1
+        length = abs(float(difference.step[line.variable]))
+        if not length:  # the probes came back rounded to the centre
+            return []
+        bend, slope = float(np.linalg.norm(difference.bend)), float(np.linalg.norm(difference.slope))
+        if bend or slope:
+            self.noise = min(self.noise, bend)
+        if self.finished >= 0:
+            return self._refine(line, difference)
+        error = self._share(self._own_error(bend), slope)
+        if error < USABLE:  # slope times variable is the size of a term
+            self.rounding = max(self.rounding, ROUNDING * slope / length * abs(self.centre[line.variable]))
+        line.offer(difference, error)
+        line.attempts.append(Attempt(length, error, bend))
+        return self._continue(number, self._along_axis(line, 1.0))
+
+    def receive_failure(self, number: int, step: Array) -> Steps:
+        """Take note that the residuals cannot be had this far along line `number`."""
+        line = self.lines[number]
+        line.tries += 1
+        line.attempts.append(Attempt(abs(float(step[line.variable])), math.inf, math.inf))
+        return self._continue(number, step)
+
+    def advance(self) -> Steps:
+        """Once no step is under way: orthogonalise, up to the next column that has to be measured again."""
+        while not self.is_done:
+            if self.finished >= 0:
+                self._finish_line(conclusive=True)
+            else:
+                self.finished = 0
+            if not self.is_done and (steps := self._begin_line()):
+                return steps
+        self.columns = np.empty((0, 0))  # they may be long, and nothing needs them any more
+        return []
+
+    def cut_short(self) -> None:
+        """Make the best of what has been measured."""
+        while not self.is_done:
+            if self.finished >= 0:
+                self._finish_line(conclusive=False)
+            else:
+                self.finished = 0
+            if not self.is_done:
+                self._begin_line()
+        self.columns = np.empty((0, 0))
+
+    def _begin_line(self) -> Steps:
+        """Judge the next line's difference along its axis by what is left of it."""
+        line = self.lines[self.finished]
+        self.involved = np.arange(len(self.centre)) == line.variable
+        if line.best is None:
+            return []
+        on_axis = line.error
+        self.reach[line.variable] = abs(line.best.step[line.variable]) * np.clip(LEAK * GOOD / on_axis, 1, FARTHEST)
+        if on_axis >= USABLE:
+            return []
+        remainder, line.error = self._judge(line.best)
+        line.attempts = []
+        line.tries = 0
+        is_worth_it = line.error > GOOD and (line.error > 1.5 * on_axis or line.error >= USABLE)
+        return [(self.finished, remainder.step)] if is_worth_it else []
+
+    def _refine(self, line: Line, difference: Difference) -> Steps:
+        remainder, error = self._judge(difference)
+        line.offer(difference, error)
+        if remainder.inherited > self._own_error(remainder.bend):  # the direction was at fault, not the length
+            return [(self.finished, remainder.step)] if line.error > GOOD and line.tries < MOST_ATTEMPTS else []
+        line.attempts.append(Attempt(abs(float(difference.step[line.variable])), error, remainder.bend))
+        return self._continue(self.finished, remainder.step)
+
+    def _continue(self, number: int, direction: Array) -> Steps:
+        """The next step along `direction`, if line `number` wants one."""
+        line = self.lines[number]
+        direction = direction / abs(direction[line.variable])
+        longest = 0.5 / float(np.abs(direction / self.sizes).max())
+        length = line.next_length(max(self.noise, self.rounding), longest)
+        return [] if length is None else [(number, length * direction)]
+
+    def _judge(self, difference: Difference) -> tuple[Remainder, float]:
+        """What is left of `difference`, and its error as a share of that. Notes which variables take part."""
+        remainder = self._remainder(difference)
+        whole_error = self._own_error(float(np.linalg.norm(difference.bend))) + remainder.inherited
+        self.involved |= np.abs(remainder.step) > INVOLVED * whole_error * np.linalg.norm(self.steps, axis=0)
+        error = math.hypot(self._own_error(remainder.bend), remainder.inherited)
+        return remainder, self._share(error, float(np.linalg.norm(remainder.slope)))
+
+    def _remainder(self, difference: Difference) -> Remainder:
+        shares = self.columns.dot(difference.slope)
+        bend = difference.bend - self.columns.dot(difference.bend).dot(self.columns)
+        return Remainder(
+            step=difference.step - shares.dot(self.steps),
+            slope=difference.slope - shares.dot(self.columns),
+            bend=float(np.linalg.norm(bend)),
+            inherited=float(np.linalg.norm(shares * self.errors)),
+        )
+
+    def _finish_line(self, conclusive: bool) -> None:
+        """Add the present line's column. If it has none, that is `conclusive` only if all lengths have been tried."""
+        line = self.lines[self.finished]
+        self.finished += 1
+        if line.best is None:  # not knowing one column, we know no variable's correlation with it
+            self.unknown[:] = True
+        elif line.error < USABLE and len(self.columns) < self.columns.shape[1]:
+            remainder = self._remainder(line.best)
+            size = np.linalg.norm(remainder.slope)
+            self.steps = np.vstack([self.steps, remainder.step / size])
+            self.columns = np.vstack([self.columns, remainder.slope / size])
+            self.errors = np.append(self.errors, line.error)
+            self.reach = np.maximum(self.reach, 2 * np.abs(line.best.step))
+        elif conclusive:
+            self.undetermined |= self.involved
+        else:
+            self.unknown[:] = True
+        line.best = None
+
+    def _along_axis(self, line: Line, length: float) -> Array:
+        return np.where(np.arange(len(self.centre)) == line.variable, length, 0.0)
+
+    def _own_error(self, bend: float) -> float:
+        return max(LEAK * bend, self.rounding)
+
+    @staticmethod
+    def _share(error: float, slope: float) -> float:
+        return max(error / slope, ROUNDING) if slope else math.inf
