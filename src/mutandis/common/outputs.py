@@ -58,8 +58,9 @@ class Form:
             rows.append(output)
         values = np.array([math.inf if row is None else self.value(row) for row in rows])
         outputs = np.full((len(rows), form.size), np.inf)
-        for i in np.flatnonzero(values < np.inf):
-            outputs[i] = np.ravel(rows[i])
+        for i, row in enumerate(rows):
+            if row is not None and values[i] < math.inf:
+                outputs[i] = row.ravel()
         if self.signs is not None:
             outputs[values < np.inf] *= self.signs
             values = outputs[:, 0].copy()

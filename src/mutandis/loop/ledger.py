@@ -85,7 +85,7 @@ class Ledger:
         self.sound = True
 
     def finish(self, ticket: int, outcome: Any) -> None:
-        """Take what the objective returned: a value or outputs, alone or in a pair with `g`. Anything else is refused."""
+        """Take what the objective returned: a value or outputs, alone or with `g`. Anything else is refused."""
         if self.form is not None:
             self._read(ticket, *split_off_constraints(outcome))
         else:

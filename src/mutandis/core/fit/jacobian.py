@@ -60,8 +60,10 @@ class Jacobian:
     """The least second difference so far, which is the most that the noise can be."""
     rounding: float
     """The least that the noise can be."""
+    axis_bend: float
+    """The second difference along the axis of the line that is being orthogonalised."""
     involved: Mask
-    """The variables that take part in the line that is being orthogonalised."""
+    """The variables that take part in that line."""
     undetermined: Mask
     unknown: Mask
     """The variables that could not be measured."""
@@ -82,6 +84,7 @@ class Jacobian:
             errors=np.empty(0),
             noise=size if size else math.inf,  # noise is a part of the residuals
             rounding=ROUNDING * size,
+            axis_bend=0.0,
             involved=np.zeros(n, bool),
             undetermined=np.zeros(n, bool),
             unknown=integer.copy(),
@@ -164,6 +167,7 @@ class Jacobian:
         if line.best is None:
             return []
         on_axis = line.error
+        self.axis_bend = float(np.linalg.norm(line.best.bend))
         self.reach[line.variable] = abs(line.best.step[line.variable]) * np.clip(LEAK * GOOD / on_axis, 1, FARTHEST)
         if on_axis >= USABLE:
             return []
@@ -192,7 +196,8 @@ class Jacobian:
     def _judge(self, difference: Difference) -> tuple[Remainder, float]:
         """What is left of `difference`, and its error as a share of that. Notes which variables take part."""
         remainder = self._remainder(difference)
-        whole_error = self._own_error(float(np.linalg.norm(difference.bend))) + remainder.inherited
+        # Rounded residuals may not change at all along a line without effect, which does not make them exact.
+        whole_error = self._own_error(max(float(np.linalg.norm(difference.bend)), self.axis_bend)) + remainder.inherited
         self.involved |= np.abs(remainder.step) > INVOLVED * whole_error * np.linalg.norm(self.steps, axis=0)
         error = math.hypot(self._own_error(remainder.bend), remainder.inherited)
         return remainder, self._share(error, float(np.linalg.norm(remainder.slope)))

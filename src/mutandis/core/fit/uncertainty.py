@@ -16,8 +16,8 @@ from mutandis.strategies.task import Task
 PER_VARIABLE, MORE, SHARE = 6, 16, 0.2
 # With many points in flight, the probes need this many rounds of them.
 ROUNDS = 4
-# A probe is asked again once this many rounds of other results have come in.
-LOST_AFTER = 3
+# A probe is asked again once this many other results have come in for each variable.
+LOST_AFTER = 6
 # A measurement is given up after this many times the evaluations set aside.
 PATIENCE = 10
 # A noisy estimate may wander this many times as far as an exact answer.
@@ -134,7 +134,7 @@ class Uncertainty:
         """The probes that have not been asked, or seem lost."""
         if self.centre is None:
             return []
-        lost_before = self.task.nfev - LOST_AFTER * max(self.in_flight, 2 * self.n)
+        lost_before = self.task.nfev - LOST_AFTER * (self.n + 1)
         probes = [self.centre, *(probe for pair in self.pairs for probe in pair.probes)]
         waiting = [probe for probe in probes if probe.residuals is None]
         return [probe for probe in waiting if probe.asked_at is None or probe.asked_at < lost_before]
