@@ -81,6 +81,11 @@ class Search:
             return self._sigma  # the optimiser's own may take over the scale of a covariance that has shrunk far
         return self._sigma_unit * self._optimizer.sigma
 
+    @property
+    def is_local(self) -> bool:
+        """Whether the points are those of a local search."""
+        return self._optimizer.is_local
+
     def ask(self, number: int) -> np.ndarray:
         """`number` points, as rows."""
         samples = self._optimizer.ask(number)
@@ -102,7 +107,10 @@ class Search:
 
     def stop(self) -> dict[str, str]:
         """The optimiser's own reasons to end the run."""
-        return self._optimizer.stop()
+        reasons = self._optimizer.stop()
+        if "ftol" in reasons and self._optimizer.result.converged:
+            reasons["tolfun"] = reasons.pop("ftol")  # to pycma, level values at a minimum are not flat fitness
+        return reasons
 
     def move(self, mean: np.ndarray, factor: float, stds: np.ndarray) -> None:
         """Go on around `mean`, with steps `factor` times as long as the present `stds`."""

@@ -144,9 +144,12 @@ class CMAEvolutionStrategy:
         function_values = [math.nan if value is None else value for value in function_values]
         self._move()
         mean = self._search.mean
+        was_local, sigma = self._search.is_local, self._search.sigma
         self._search.tell(points, function_values, constraints_values)
         values = np.array([as_float(value) for value in function_values])
-        self._progress.add(points - mean, values)
+        self._progress.add(points - mean, values, was_local)
+        if self._search.stop():  # a run that has ended draws back around its answer
+            self._progress.stds = self._progress.stds * min(self._search.sigma / sigma, 1.0)
         self._count(points, values, constraints_values)
         self.countiter += 1
         self._search.review(self._progress.stds, diagonal=self.countiter < self._diagonal_iterations)

@@ -14,11 +14,14 @@ _NAMES = {
     "ftol": "tolflatfitness",
     "stagnation": "tolstagnation",
     "condition": "tolconditioncov",
+    "stalled": "tolflatfitness",
     "unbounded": "tolfacupx",
     "cap": None,
 }
 # Values are not judged on fewer generations than this.
 SHORTEST_HISTORY = 10
+# During a local search, the reported steps shrink by at most this factor in a generation.
+LOCAL_SHRINK = 0.5
 # As in pycma, stagnation is judged on one generation in five: on more than 100 of those, and at most 20,000.
 STRIDE = 5
 FEWEST_JUDGED = 100
@@ -43,6 +46,7 @@ class Progress:
         self._least_median = math.inf
         self._least = math.inf
         self._since_least = 0  # generations since the least value
+        self._local = False
         self._flat = 0  # generations in a row in which three quarters of the values equalled the best
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -50,9 +54,11 @@ class Progress:
         fresh = Progress(state["stds"], ~state["_continuous"], popsize=len(state["stds"]))
         vars(self).update(vars(fresh) | state)
 
-    def add(self, steps: np.ndarray, values: np.ndarray) -> None:
-        """Take note of a generation."""
-        self.stds = np.hypot.reduce(steps, axis=0, initial=0.0) / math.sqrt(len(steps))
+    def add(self, steps: np.ndarray, values: np.ndarray, local: bool) -> None:
+        """Take note of a generation. The points of a `local` search may lie close together long before the end."""
+        stds = np.hypot.reduce(steps, axis=0, initial=0.0) / math.sqrt(len(steps))
+        self.stds = np.maximum(stds, LOCAL_SHRINK * self.stds) if local else stds
+        self._local = local
         finite = sorted(values[np.isfinite(values)].tolist())
         if not finite:
             self._range = math.inf
@@ -70,7 +76,7 @@ class Progress:
         self._since_least = 0 if best < self._least else self._since_least + 1
         self._least = min(self._least, best)
         is_flat = len(finite) > 1 and best == finite[3 * len(finite) // 4]
-        self._flat = self._flat + 1 if is_flat else 0
+        self._flat = self._flat + 1 if is_flat and (not local or best == self._first_median) else 0
 
     @property
     def latest(self) -> float:
@@ -81,11 +87,13 @@ class Progress:
         """Which tolerances are met. One that was not given is infinite."""
         history = max(self._bests) - min(self._bests) if len(self._bests) >= SHORTEST_HISTORY else math.inf
         stds = self.stds[self._continuous]
-        return {
+        converged = {
             "tolfun": max(history, self._range) < limit("tolfun"),
             "tolfunhist": len(self._bests) == self._bests.maxlen and history < limit("tolfunhist"),
             "tolfunrel": self._range < limit("tolfunrel") * (self._first_median - self._least_median),
             "tolx": bool(self._bests and stds.any() and stds.max() < limit("tolx")),
+        }
+        return ({} if self._local else converged) | {
             "tolfacupx": bool((self.stds[self._moving] > limit("tolfacupx") * self._first_stds[self._moving]).any()),
             "tolflatfitness": self._flat > limit("tolflatfitness"),
             "tolstagnation": self._stagnates(limit("tolstagnation")),

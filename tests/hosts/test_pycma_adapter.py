@@ -150,7 +150,7 @@ def test_the_plot_shows_the_latest_run_with_its_restarts_in_bounded_memory(quiet
     with pytest.raises(ValueError, match="nothing to plot"):
         cma.plot()
     cma.fmin2(sphere, [9, 9, 9], 1, quiet | {"maxiter": 2})
-    _, es = cma.fmin2(sphere, [3, 3], 1, quiet | {"maxiter": 11, "eval_final_mean": False}, restarts=1)
+    _, es = cma.fmin2(cma.ff.rosen, [3, 3], 1, quiet | {"maxiter": 11, "eval_final_mean": False}, restarts=1)
     cma.plot()
     cma.s.figsave(tmp_path / "run.png", dpi=30)
     means = pyplot.gcf().axes[1].lines
@@ -218,7 +218,7 @@ def test_n_jobs_gives_the_serial_run_from_other_processes(quiet):
 def test_seeds():
     def first(seed):
         np.random.seed(5)  # noqa: NPY002
-        return cma.CMAEvolutionStrategy([0, 0], 1, {"seed": seed}).ask()[0][0]
+        return cma.CMAEvolutionStrategy([0, 0], 1, {"seed": seed}).ask()[-1][0]
 
     assert first(3) == first(3) != first(4)
     assert first(0) != first(0)
@@ -229,7 +229,7 @@ def test_it_prints_only_when_verbose_and_writes_no_files(quiet, capsys, tmp_path
     monkeypatch.chdir(tmp_path)
     cma.fmin2(sphere, [1, 1], 1, quiet | {"maxiter": 10, "verb_log": 1})
     assert capsys.readouterr().out == ""
-    cma.fmin2(sphere, [1, 1], 1, {"maxiter": 10, "verb_disp": 5})
+    cma.fmin2(cma.ff.rosen, [-1, 1], 1, {"maxiter": 10, "verb_disp": 5})
     lines = capsys.readouterr().out.splitlines()
     assert [line.split()[0] for line in lines[:7]] == ["iteration", "1", "2", "3", "5", "10", "stopped"]
     assert not os.listdir()

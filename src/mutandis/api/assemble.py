@@ -86,6 +86,8 @@ def assemble(
         rng=_generator(seed),
         budget=settings["budget"],
         noisy=False if directions else settings["noisy"],
+        xtol=settings["xtol"],
+        ftol=settings["ftol"],
         space=space,
         constraints=cheap,
         handler=_own_handler(handler, cheap, n),

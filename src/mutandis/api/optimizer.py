@@ -49,6 +49,11 @@ class Optimizer:
         return self._engine.popsize
 
     @property
+    def is_local(self) -> bool:
+        """Whether `ask` gives the points of a local search. How far they and their values spread then says little."""
+        return self._engine.strategy.is_local
+
+    @property
     def nfev(self) -> int:
         """The evaluations told so far, failed ones included."""
         return self._engine.nfev

@@ -23,6 +23,7 @@ NARROWEST, WIDEST = 1e-280, 1e30
 WARM_START = 100
 # The reasons to end a run that mean convergence.
 CONVERGENT = {"xtol", "ftol", "condition"}
+STALLED = {"stalled": "the search has stalled where the values hardly change, which may not be a minimum"}
 # Two points are at the same minimum if they agree to the first share of each variable's size, or their values to the
 # second.
 SAME_PLACE, SAME_VALUE = 1e-4, 1e-12
@@ -50,6 +51,9 @@ class Evolution:
 
     def converged_at(self, answer: Answer) -> bool:
         """Whether some run's convergence test held around `answer`."""
+        verdict = self.strategy.is_minimum(answer.x, answer.value)
+        if verdict is not None:
+            return verdict
         return self.minimum is not None and self._same_minimum(self.minimum, answer.x, answer.value)
 
     def warm_start(self, told: Batch) -> None:
@@ -133,11 +137,12 @@ class Evolution:
             self._note_minimum(generation, best)
         elif not reasons:
             reasons = strategy.stop()
-            if "ftol" in reasons:  # the strategy's own word that nothing better than the best point is to be found
-                self.minimum = best.row
-            elif reasons.keys() & CONVERGENT:
+            if reasons.keys() & CONVERGENT:
                 self._note_minimum(generation, best)
-        if reasons and "unbounded" not in reasons and strategy.restart():
+        may_go_on = bool(reasons) and "unbounded" not in reasons
+        if may_go_on and strategy.postpone_end():
+            return
+        if may_go_on and strategy.restart():
             logger.info("restart after %d evaluations; %s", strategy.task.nfev, *reasons.values())
             self.convergence.reset()
             self.restarted = True
@@ -145,6 +150,13 @@ class Evolution:
                 space.keep_integers_alive(strategy.mean, strategy.spread, space.to_user(strategy.mean))
         elif reasons:
             self.reasons = reasons
+            if (
+                feasible
+                and not best.is_flat
+                and best.row is not None
+                and strategy.is_minimum(best.row.x[0], best.value) is False
+            ):
+                self.reasons = {key: text for key, text in reasons.items() if key not in CONVERGENT} or STALLED
 
     def _correction(self, spread: Array) -> float:
         """The factor that brings `spread` back within its limits."""

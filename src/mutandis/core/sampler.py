@@ -32,9 +32,11 @@ def draw(strategy: Strategy, k: int, widening: float = 1.0) -> Batch:
     batch = None
     proposal = strategy.propose(k)
     if proposal is not None:
-        x, tags = proposal
+        x, tags, *own_traits = proposal
         batch = from_elsewhere(strategy, task.space.variables.nearest(x))
         batch.tags = tags
+        if own_traits:
+            batch.traits = own_traits[0]
         k -= len(batch)
     if batch is None or k:
         traits = strategy.breed(k)

@@ -14,7 +14,7 @@ CAP = 10_000
 # Without a budget, a run in which all fail ends after this many.
 FAILURE_CAP = 200
 # The reasons that rule out success.
-FAILURES = {"unbounded", "cap", "infeasible"}
+FAILURES = {"unbounded", "cap", "infeasible", "stalled"}
 
 
 @dataclass

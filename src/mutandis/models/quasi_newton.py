@@ -1,16 +1,19 @@
 """The inverse Hessian that BFGS learns from steps and the changes of gradient along them."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from mutandis.common.arrays import Array, lapack
-from mutandis.common.stored import keys
+from mutandis.common.stored import record
 
 # Where the function bends downwards, this share of the old curvature is kept (Powell's damping).
 DAMPING = 0.2
 
 
+@record
+@dataclass
 class InverseHessian:
     """H = rowsᵀ·rows, which stays positive definite whatever the rounding.
 
@@ -18,31 +21,43 @@ class InverseHessian:
     curvature met so far, since BFGS mends a step that is too long much faster than one that is too short.
     """
 
-    stored = keys("rows", "scales", "flattest", "root")
+    guess: Array
+    """`root` at the start."""
+    rows: Array
+    root: Array
+    """The lower triangular factor: H = root·rootᵀ."""
+    flattest: float = math.inf
+    """The least curvature along a step, relative to the guess."""
 
-    def __init__(self, n: int) -> None:
-        self.reset(np.ones(n))
-
-    def reset(self, scales: Array) -> None:
-        """Forget all, and guess H = diag(scales²)."""
-        self.scales, self.rows, self.root = scales, np.diag(scales), np.diag(scales)
-        self.flattest = math.inf
+    @classmethod
+    def guessed(cls, rows: Array) -> "InverseHessian":
+        """H = rowsᵀ·rows, until steps show otherwise."""
+        root = triangular_root(rows)
+        return cls(root, root.T.copy(), root.copy())
 
     def learn(self, s: Array, y: Array) -> bool:
         """Take in a step `s` over which the gradient changed by `y`; False if H is no longer of use."""
-        n = len(s)
         if not s.dot(y) > 0:
-            bs = lapack().dtrtrs(self.root, lapack().dtrtrs(self.root, s, lower=True)[0], lower=True, trans=True)[0]
-            y = bs + (1 - DAMPING) * s.dot(bs) / s.dot(bs - y) * (y - bs)
+            expected = _solve(self.root, _solve(self.root, s), transposed=True)
+            y = expected + (1 - DAMPING) * s.dot(expected) / s.dot(expected - y) * (y - expected)
         sy = float(s.dot(y))
         if not sy > 0:
             return False
-        self.flattest = min(self.flattest, sy / np.square(s / self.scales).sum())
+        self.flattest = min(self.flattest, sy / np.square(_solve(self.guess, s)).sum())
         self.rows = np.concatenate([self.rows - self.rows.dot(y / sy)[:, None] * s, s[None] / math.sqrt(sy)])
-        weighted = self.rows.copy("F")
-        weighted[:n] /= np.sqrt(self.flattest)
-        root = np.tril(lapack().dgeqrf(weighted, overwrite_a=True)[0][:n].T)
+        weighted = self.rows.copy()
+        weighted[: len(s)] /= np.sqrt(self.flattest)
+        root = triangular_root(weighted)
         usable = bool(np.isfinite(root).all() and root.diagonal().all())
         if usable:
             self.root = root
         return usable
+
+
+def triangular_root(rows: Array) -> Array:
+    """The lower triangular L with L·Lᵀ = rowsᵀ·rows, found without squaring the condition."""
+    return np.tril(lapack().dgeqrf(rows)[0][: rows.shape[1]].T)
+
+
+def _solve(lower: Array, vector: Array, transposed: bool = False) -> Array:
+    return lapack().dtrtrs(lower, vector, lower=True, trans=transposed)[0]

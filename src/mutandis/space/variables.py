@@ -11,6 +11,8 @@ MAX_VARIABLES = 10**7
 HUGE = 1e100
 # How far a told point may miss a bound or a whole number, relative to its size: float32 and printed text do.
 ROUNDING = 1e-6
+# A range of more than this many times a variable's start, or 1, only says that there is no real limit.
+TOKEN = 1e7
 
 _BOUNDS_FORM = "bounds must be one (low, high) pair for each variable, one pair for all, or an object with lb and ub"
 
@@ -45,9 +47,8 @@ class Variables:
         free = lower < upper
         if not free.any():
             raise ValueError("the bounds fix every variable, so there is nothing to search; widen one")
-        if sigma0 is None:
-            steps = _default_steps(start, upper - lower, integer)
-        else:
+        steps = defaults = _default_steps(start, upper - lower, integer)
+        if sigma0 is not None:
             steps = _per_variable("sigma0", sigma0, self.size)
             _refuse(
                 free & ~((steps >= 1 / HUGE) & (steps <= HUGE)),
@@ -66,6 +67,8 @@ class Variables:
         self._template = None if free.all() else start
         self.x0, self.lower, self.upper, self.integer = start[free], lower[free], upper[free], integer[free]
         self.sigma0 = np.minimum(steps[free], (self.upper - self.lower) / 2)
+        self.guessed = (steps == defaults)[free]
+        """The variables whose first step size is the default."""
         self._has_integers = bool(self.integer.any())
 
     def embed(self, x: Array) -> Array:
@@ -170,9 +173,9 @@ def _bounds(bounds: Any, size: int | None) -> tuple[Array, Array]:
 
 
 def _default_steps(x0: Array, ranges: Array, integer: Mask) -> Array:
-    """A quarter of each range; without one, half the size of the start."""
+    """A quarter of each range; without one or with a token one, half the size of the start."""
     size = np.abs(x0)
     # A start of 0.02 is usually a variable of size 1 that happens to be near 0; one of 2e-6 states its units.
     telling = (size > 1) | ((size < 1e-3) & (size > max(1e-15 * size.max(), 1 / HUGE)))
-    steps = np.where(np.isfinite(ranges), ranges / 4, np.where(telling, size, 1) / 2)
+    steps = np.where(ranges <= TOKEN * np.maximum(size, 1), ranges / 4, np.where(telling, size, 1) / 2)
     return np.clip(np.where(integer, np.maximum(steps, 0.5), steps), 1 / HUGE, HUGE)

@@ -1,6 +1,6 @@
 """The strategies, one a file, and their names."""
 
-from mutandis.strategies.auto import Auto
+from mutandis.strategies.auto.coordinator import Auto
 from mutandis.strategies.base import Strategy
 from mutandis.strategies.cma import CMA
 from mutandis.strategies.correlated import Correlated

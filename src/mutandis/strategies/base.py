@@ -122,8 +122,16 @@ class Strategy:
         """The step size that the user is shown."""
         return self.sigma
 
-    def propose(self, k: int) -> tuple[Array, Indices] | None:
-        """Up to `k` points to ask for first, as `x`, with tags to know them by: negative for a deliberate repeat."""
+    @property
+    def is_local(self) -> bool:
+        """Whether a local search is choosing the points, while the search distribution rests."""
+        return False
+
+    def propose(self, k: int) -> tuple[Array, Indices] | tuple[Array, Indices, Array] | None:
+        """Up to `k` points to ask for first, as `x`, with tags to know them by: negative for a deliberate repeat.
+
+        A third item gives them traits, in place of those of `breed`.
+        """
         return None
 
     def receive(self, told: Batch) -> Batch:
@@ -132,6 +140,14 @@ class Strategy:
 
     def estimate(self) -> Array | None:
         """The `x` of the optimum under noise, if the strategy knows better than the average of its late means."""
+        return None
+
+    def postpone_end(self) -> bool:
+        """Begin whatever must be done before this run may end, and say whether there is any."""
+        return False
+
+    def is_minimum(self, x: Array, value: float) -> bool | None:
+        """Whether a search around the best point has found nothing better; None leaves that to the optimiser."""
         return None
 
     # Tools.

@@ -37,6 +37,10 @@ class Task:
     """What becomes of infeasible points."""
     nfev: int = 0
     """The evaluations told so far."""
+    xtol: float = 1e-11
+    """Steps below this share of the first ones are not worth taking."""
+    ftol: float = 1e-15
+    """Nor are gains below this share of the value."""
     pending: Batch = field(init=False)
     """The points that have been asked and not yet told, oldest first, with their tags. Only the optimiser writes it."""
     residuals: bool = False

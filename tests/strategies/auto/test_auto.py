@@ -7,13 +7,11 @@ import numpy as np
 import pytest
 
 import mutandis as mt
+from mutandis.local.line_search import next_length
+from mutandis.local.power import Power
 from mutandis.models.newton import newton_step
 from mutandis.models.quadratic import fit_quadratic
-from mutandis.space.variables import Variables
-from mutandis.strategies.auto import MECHANISMS
-from mutandis.strategies.auto.line_search import next_length
-from mutandis.strategies.auto.power import Power
-from mutandis.strategies.auto.survey import read_survey, survey_moves
+from mutandis.strategies.auto.coordinator import MECHANISMS
 from support import Recorded, drive, ellipsoid, rosenbrock, rotation, shifted_sphere, sphere
 
 ROTATION = rotation(8)
@@ -39,16 +37,6 @@ def test_the_line_search_finds_the_minimum_of_a_parabola():
     assert next_length(-6.0, [[3.0, -9.0]], 0.01) is None
 
 
-@pytest.mark.parametrize(
-    ("f", "scaled", "rugged"), [(sphere, False, False), (ellipsoid, True, False), (rastrigin, False, True)]
-)
-def test_the_survey_tells_landscapes_apart(f, scaled, rugged, seed):
-    x = np.zeros(4)
-    moves = survey_moves(x, Variables(x, 2.0, None, None), np.random.default_rng(seed))
-    scales, verdict = read_survey(moves, np.array([f(move) for move in moves]))
-    assert (scales is not None, verdict) == (scaled, rugged)
-
-
 def test_a_steep_power_of_a_quadratic_is_undone():
     power = Power()
     for a, b in [(8.0, 4.0), (4.0, 1.0)]:  # steps on (x² + 1)⁵
@@ -72,7 +60,8 @@ def test_variables_of_unequal_scale_are_evened_out(seed):
     def f(x):
         return ellipsoid(x - 1)
 
-    assert evaluations(f, seed) < 0.7 * evaluations(f, seed, without="scaling")
+    alone = evaluations(f, seed, without="trust_region")
+    assert alone < 0.7 * evaluations(f, seed, without=["trust_region", "scaling"])
 
 
 @pytest.mark.parametrize("mechanism", MECHANISMS)

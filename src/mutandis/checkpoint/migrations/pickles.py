@@ -30,6 +30,7 @@ OLD_NAMES = {
     "variables": ["Variables"],
     "constraints.forms": ["Constraints", "Interval"],
     "models.quasi_newton": ["InverseHessian"],
+    "strategies.auto": ["Auto"],
     "strategies.auto.descent": ["Descent"],
     "strategies.auto.guide": ["Guide"],
     "strategies.auto.noise": ["NoiseGauge"],

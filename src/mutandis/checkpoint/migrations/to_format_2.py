@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mutandis.checkpoint.migrations.auto_to_format_2 import give_auto_its_parts
 from mutandis.checkpoint.migrations.parts import State, part
 from mutandis.checkpoint.state import revive, snapshot
 
@@ -49,4 +50,11 @@ def add_the_minimum(state: State) -> None:
     part(state, "evolution")["minimum"] = None
 
 
-STEPS = [move_pending_points_to_the_task, count_the_values, add_the_outputs, add_the_target, add_the_minimum]
+STEPS = [
+    move_pending_points_to_the_task,
+    count_the_values,
+    add_the_outputs,
+    add_the_target,
+    add_the_minimum,
+    give_auto_its_parts,
+]

@@ -1,11 +1,12 @@
 """The power of positive values under which a function is most like a quadratic (after Box and Cox, 1964)."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from mutandis.common.arrays import Array
-from mutandis.common.stored import keys
+from mutandis.common.stored import record
 
 # The factors on the exponent that a step can ask for.
 FACTORS = np.geomspace(1 / 16, 16, 129)
@@ -15,16 +16,17 @@ TELLING = 0.7
 LOWER, RAISE = 1 / 3, 1.7
 
 
+@record
+@dataclass
 class Power:
     """Takes a root of a steep function such as x⁸, on which Newton's steps are far too short.
 
     The exponent never exceeds 1: that would flatten the function where it passes through 0.
     """
 
-    stored = keys("exponent", "asked")
-
-    def __init__(self) -> None:
-        self.exponent = self.asked = 1.0
+    exponent: float = 1.0
+    asked: float = 1.0
+    """The factor on the exponent that the last step asked for."""
 
     def apply(self, values: Array) -> Array:
         """`values` under the power, in the same order."""

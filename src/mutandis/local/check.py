@@ -1,0 +1,215 @@
+"""The last stage: is this a minimum, at the precision that the function has?"""
+
+import math
+from dataclasses import dataclass
+from enum import Enum, IntEnum, auto
+
+import numpy as np
+
+from mutandis.common.arrays import Array, Indices
+from mutandis.common.stored import record
+from mutandis.local.probes import Probes
+from mutandis.local.protocol import Note, Position, Proposal
+from mutandis.local.region import Region
+from mutandis.models.quasi_newton import triangular_root
+
+# The shortest probe, as a share of the variables' scales. A minimum is vouched for down to this distance.
+SHORTEST = 1e-6
+# Where the function is not exact, the first probes may be this many times longer.
+COARSER = 100.0
+# A fall and a rise count from these many times the value's error on.
+FALL, RISE = 3.0, 10.0
+# A probe that shows neither is lengthened by this factor, up to the first number of scales. A variable that started
+# near 0 has told nothing of its scale, and goes on to the second.
+LENGTHEN, FURTHEST, FURTHEST_FROM_ZERO = 10.0, 1e3, 1e12
+# Two pairs of probes along one line, at these lengths, tell a smooth minimum from a kink. From the first to the
+# second a parabola's rise grows 64 times and a kink's 8 times; the limit lies between.
+NEAR, FAR, SMOOTH = 3.0, 24.0, 22.0
+
+
+class Ray(IntEnum):
+    """What the probes in one direction have shown."""
+
+    OPEN = 0
+    RISES = 1
+    FALLS = 2
+    FLAT = 3
+    FAILS = 4
+    BOUND = 5
+
+
+@record
+class Finding(Enum):
+    """What a check has found."""
+
+    MINIMUM = auto()
+    """The function is smooth here, and rises in every direction."""
+    BETTER_POINT = auto()
+    UNSURE = auto()
+    """Nothing better was seen, but at a kink, a wall of failures or a flat direction that proves little."""
+    PLATEAU = auto()
+    """Most variables do nothing here."""
+
+
+@record
+@dataclass
+class Check:
+    """Probes both ways along each axis and each of the search's own directions, far enough to see a change.
+
+    Under active constraints it looks at the Lagrangian, along the directions that keep them active.
+    """
+
+    position: Position
+    moves: Array
+    """The first probe of each ray, as rows. The axes come first, and the four rays of the kink test last."""
+    axes: int
+    """How many axes are among them."""
+    probes: Probes
+    rays: Indices
+    changes: Array
+    better: list[Array]
+    """The x and the responses of the best probe, if any was better."""
+
+    @classmethod
+    def at(cls, position: Position, region: Region) -> "Check":
+        """Begin where a search has ended."""
+        own = _tangent_moves(position, region)
+        axes = np.diag(np.hypot.reduce(position.frame, axis=1, initial=0.0))[: 0 if len(position.active) else None]
+        lines = np.vstack([axes, own]) if region.n > 1 or not len(axes) else axes
+        shortest = max(SHORTEST, 10 * region.xtol) * region.steps + 1e-14 * np.abs(position.x)
+        extents = np.abs(lines / shortest).max(axis=1, initial=0.0) + 1e-300
+        lines *= (np.clip(extents, 1.0, 1.0 if region.precision.exact else COARSER) / extents)[:, None]
+        moves = np.vstack([np.repeat(lines, 2, axis=0), np.zeros((4, region.n))])
+        moves[1::2] *= -1
+        count = len(moves)
+        check = cls(
+            position, moves, len(axes), Probes.of(np.ones(count)), np.zeros(count, np.intp), np.zeros(count), []
+        )
+        check.probes.open[-4:] = check.probes.due[-4:] = False
+        gaps = position.responses[1:][position.multipliers > 0] if len(position.active) else np.empty(0)
+        if (np.abs(gaps) > np.abs(position.active).dot(shortest)).any():
+            check.rays[-1] = Ray.FAILS  # a constraint that holds the search back has not even been reached
+        for ray in range(count - 4):
+            check._close_at_bound(ray, 0.0, region)
+        return check
+
+    @property
+    def x(self) -> Array:
+        return self.position.x
+
+    @property
+    def ended(self) -> bool:
+        return not self.probes.open.any()
+
+    @property
+    def wanted(self) -> int:
+        return max(int(self.probes.due.sum()), 1)
+
+    @property
+    def finding(self) -> Finding:
+        if self.better:
+            return Finding.BETTER_POINT
+        flat = (self.rays[: 2 * self.axes].reshape(-1, 2) == Ray.FLAT).all(axis=1)
+        if 2 * flat.sum() > self.axes:
+            return Finding.PLATEAU
+        if not self.ended or Ray.FLAT in self.rays or Ray.FAILS in self.rays:
+            return Finding.UNSURE
+        near, far = self.changes[-4:].reshape(2, 2).sum(axis=1)
+        return Finding.MINIMUM if far >= SMOOTH * near else Finding.UNSURE
+
+    def next_position(self) -> Position:
+        """The point to go on from, with a frame that is as wide as the probes had to be."""
+        old = self.position
+        seen = np.isin(self.rays[:-4], (Ray.RISES, Ray.FALLS))
+        moves = (self.moves[:-4] * self.probes.lengths[:-4, None])[seen]
+        frame = triangular_root(np.vstack([moves / 2, old.frame.T]))
+        x, responses = self.better if self.better and not len(old.active) else (old.x, old.responses)
+        return Position(x, responses, frame, old.active, old.multipliers)
+
+    def propose(self, k: int, region: Region) -> list[Proposal]:
+        due, missing = self.probes.hand_out(k)
+        lengths, rounds = self.probes.lengths, self.probes.rounds
+        return [Proposal(self._point(i, lengths[i], region), Note(rounds[i], i, lengths[i])) for i in due + missing]
+
+    def receive(self, x: Array, responses: Array | None, note: Note | None, region: Region) -> None:
+        self.probes.may_repeat = True
+        if note is None or not self.probes.accept(ray := int(note.place), int(note.group), note.length):
+            return
+        if responses is not None:
+            self._judge(ray, x, responses, region)
+        elif self.rays[ray] != Ray.FAILS:  # one failure may be chance
+            self.rays[ray] = Ray.FAILS
+            self.probes.retry(ray, 1.01 * note.length)
+        if self.ended and not self.better and not self.probes.rounds[-4:].any() and Ray.FAILS not in self.rays:
+            self._test_for_a_kink(region)
+
+    def _point(self, ray: int, length: float, region: Region) -> Array:
+        return region.clip(self.position.x + length * self.moves[ray])
+
+    def _lagrangian(self, responses: Array) -> float:
+        multipliers = self.position.multipliers
+        return float(responses[0] + (multipliers.dot(responses[1:]) if len(multipliers) else 0.0))
+
+    def _judge(self, ray: int, x: Array, responses: Array, region: Region) -> None:
+        level = self._lagrangian(self.position.responses)
+        change = self.changes[ray] = self._lagrangian(responses) - level
+        error = region.resolution(self.position.responses[0]) + self._constraint_error()
+        length = self.probes.lengths[ray]
+        slack = self.position.multipliers == 0 if len(self.position.multipliers) else slice(None)
+        if (responses[1:] > np.maximum(self.position.responses[1:], 0))[slack].any() and not len(self.position.active):
+            self.rays[ray] = Ray.FAILS
+        elif change < -FALL * error:
+            self.rays[ray] = Ray.FALLS
+            if not self.better or self._lagrangian(responses) < self._lagrangian(self.better[1]):
+                self.better = [x, responses]
+        elif change > RISE * error or ray >= len(self.rays) - 4:
+            self.rays[ray] = Ray.RISES
+        elif self._is_far_out(length * self.moves[ray], region):
+            self.rays[ray] = Ray.FLAT
+        else:
+            self.rays[ray] = Ray.OPEN
+            unmoved = change == 0 and self.probes.rounds[ray] > 3
+            self.probes.retry(ray, length * (LENGTHEN**2 if unmoved else LENGTHEN))
+            self._close_at_bound(ray, length, region)
+
+    def _constraint_error(self) -> float:
+        """What the rounding of the active constraints does to the Lagrangian."""
+        position = self.position
+        weights = position.multipliers[position.multipliers > 0]
+        return 1e-14 * float(weights.dot(np.abs(position.active).dot(np.abs(position.x))))
+
+    def _is_far_out(self, move: Array, region: Region) -> bool:
+        from_zero = region.guessed & (np.abs(self.position.x) <= 10 * region.steps) & (region.steps <= 0.5)
+        return bool((np.abs(move) * LENGTHEN > np.where(from_zero, FURTHEST_FROM_ZERO, FURTHEST) * region.steps).any())
+
+    def _close_at_bound(self, ray: int, last_length: float, region: Region) -> None:
+        """End a ray whose next probe the bounds would hold at its last."""
+        if np.array_equal(self._point(ray, self.probes.lengths[ray], region), self._point(ray, last_length, region)):
+            self.rays[ray] = Ray.FLAT if last_length and self.changes[ray] == 0 else Ray.BOUND
+            self.probes.open[ray] = self.probes.due[ray] = False
+
+    def _test_for_a_kink(self, region: Region) -> None:
+        """Probe a line that mixes all the directions which rose on both sides, since nearly any line crosses a kink."""
+        rose = (self.rays[:-4].reshape(-1, 2) == Ray.RISES).all(axis=1)
+        lines = (self.moves[:-4] * self.probes.lengths[:-4, None])[::2][rose]
+        move = region.rng.uniform(0.5, 1, len(lines)).dot(lines) / math.sqrt(max(len(lines), 1))
+        moves = np.outer([NEAR, -NEAR, FAR, -FAR], move)
+        if move.any() and all(region.contains(self.position.x + move) for move in moves):
+            self.moves[-4:] = moves
+            self.probes.open[-4:] = self.probes.due[-4:] = True
+
+
+def _tangent_moves(position: Position, region: Region) -> Array:
+    """Rows that span the steps of the frame which keep to the active constraints and the bounds that are reached."""
+    frame = position.frame
+    reach = 1e-3 * SHORTEST * region.steps
+    on_bound = (position.x - region.lower <= reach) | (region.upper - position.x <= reach)
+    normals = np.vstack([position.active.dot(frame), frame[on_bound]])
+    if len(normals):
+        normals /= np.hypot.reduce(normals, axis=1, initial=0.0)[:, None] + 1e-300
+        _, strengths, directions = np.linalg.svd(normals)
+        frame = frame.dot(directions[np.count_nonzero(strengths > 1e-8) :].T)
+    if not frame.size:
+        return frame.T
+    axes, lengths, _ = np.linalg.svd(frame / region.steps[:, None], full_matrices=False)
+    return (axes * lengths).T * region.steps * ~on_bound

@@ -1,0 +1,79 @@
+"""Measures each variable's scale from above, for a guess that may have stepped right over the valley."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mutandis.common.arrays import Array, Indices
+from mutandis.common.stored import record
+from mutandis.local.probes import Probes
+from mutandis.local.protocol import Note, Position, Proposal
+from mutandis.local.region import Region
+
+# Each step is this many times shorter than the last, and there are at most so many.
+RUNG, RUNGS = 6.0, 10
+# A step is within the function's scale if the next one changes the value by less than this share of what it did,
+SHRINKS = 0.35
+# this many times in a row.
+CONFIRMATIONS = 2
+
+
+@record
+@dataclass
+class Ladder:
+    """Shortens the step along each axis until the change of value shrinks with it.
+
+    A peak of width 1 at 58,000 is the usual case: steps of a share of the start all land on the same plateau.
+    """
+
+    position: Position
+    probes: Probes
+    scales: Array
+    """The longest step of each axis that was found to be within its scale; the guess, if there is none."""
+    changes: Array
+    """The size of the change that each axis's last step made."""
+    streaks: Indices
+
+    @classmethod
+    def at(cls, x: Array, responses: Array, scales: Array, region: Region) -> "Ladder":
+        """Begin at an evaluated point, with steps of the guessed `scales`."""
+        upwards = region.upper - x >= x - region.lower
+        position = Position.at(x, responses, np.diag(scales))
+        probes = Probes.of(np.where(upwards, scales, -scales))
+        return cls(position, probes, scales.copy(), np.zeros(len(x)), np.zeros(len(x), np.intp))
+
+    @property
+    def x(self) -> Array:
+        return self.position.x
+
+    @property
+    def ended(self) -> bool:
+        return not self.probes.open.any()
+
+    @property
+    def wanted(self) -> int:
+        return max(int(self.probes.due.sum()), 1)
+
+    def propose(self, k: int, region: Region) -> list[Proposal]:
+        due, missing = self.probes.hand_out(k)
+        proposals = []
+        for axis in due + missing:
+            x = self.position.x.copy()
+            x[axis] += self.probes.lengths[axis]
+            proposals.append(Proposal(region.clip(x), Note(self.probes.rounds[axis], axis, self.probes.lengths[axis])))
+        return proposals
+
+    def receive(self, x: Array, responses: Array | None, note: Note | None, region: Region) -> None:
+        self.probes.may_repeat = True
+        if note is None or not self.probes.accept(axis := int(note.place), int(note.group), note.length):
+            return
+        value = self.position.responses[0]
+        change = np.inf if responses is None else abs(responses[0] - value)
+        shrinks = change < SHRINKS * self.changes[axis] < np.inf
+        self.streaks[axis] = self.streaks[axis] + 1 if shrinks else 0
+        self.changes[axis] = change
+        lost_in_rounding = change <= 10 * region.resolution(value)
+        if self.streaks[axis] == CONFIRMATIONS or (shrinks and lost_in_rounding):
+            self.scales[axis] = abs(note.length) * RUNG ** self.streaks[axis]
+        elif self.probes.rounds[axis] < RUNGS and not lost_in_rounding:
+            self.probes.retry(axis, note.length / RUNG)

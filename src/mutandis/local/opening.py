@@ -1,0 +1,185 @@
+"""The first stage: one step along each axis, repeated where the guess at the variable's scale was far off."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mutandis.common.arrays import Array, Mask
+from mutandis.common.stored import record
+from mutandis.local.merit import Merit
+from mutandis.local.probes import Probes
+from mutandis.local.protocol import Note, Position, Proposal
+from mutandis.local.region import Region
+
+# The first steps, as a share of the variables' scales: longer ones gain more, shorter ones stay in the valley.
+FIRST = 0.7
+# A step is too long if the value rises by more than this many times its size. It shrinks by at most the factor.
+TOO_STEEP, SHRINK = 100.0, 0.03
+# A step is too short if it changes every response by less than this share of what the best axis does.
+TOO_FLAT = 1e-4
+# The most probes along one axis, and the most that are spent on lengthening its step.
+PROBES, LENGTHENINGS = 12, 3
+# A start that fails is tried this many times, each time further off.
+STARTS = 6
+# In place of an axis.
+START = -1
+EVEN, EVENUP = 0.25, 1.0
+
+
+@record
+@dataclass
+class Opening:
+    """Steps from the best point so far, along one axis after the other."""
+
+    position: Position
+    probes: Probes
+    changes: list[Array]
+    """What the latest probe along each axis did to the responses."""
+    shortened: Mask
+    sign: float = 1.0
+    """The direction of the next new axis. It turns after a step that gained nothing."""
+    origin: list[Array] = field(default_factory=list)
+    """The start and its responses, once they are known."""
+    lengthenings: int = 0
+    failed_starts: int = 0
+    start_asked: bool = False
+    early: list[list[Array]] = field(default_factory=list)
+    """Results that came before the start's own, each as x, responses and note."""
+
+    @classmethod
+    def at(cls, x: Array, responses: Array, scales: Array) -> "Opening":
+        """Begin at `x`. Its `responses` are empty if it has not been evaluated."""
+        n = len(x)
+        position = Position.at(x, responses, np.diag(FIRST * scales))
+        opening = cls(position, Probes.of(FIRST * scales), [np.zeros(1)] * n, np.zeros(n, bool))
+        if len(responses):
+            opening.origin = [x, responses]
+        return opening
+
+    @property
+    def x(self) -> Array:
+        return self.position.x
+
+    @property
+    def ended(self) -> bool:
+        return not self.probes.open.any() if self._has_start else self.failed_starts >= STARTS
+
+    @property
+    def wanted(self) -> int:
+        return 1
+
+    @property
+    def scales(self) -> Array:
+        """The variables' scales, as the probes have corrected them."""
+        return np.abs(self.probes.lengths) / FIRST
+
+    @property
+    def largest_change(self) -> float:
+        """The most that one of the final steps changed the value."""
+        return max(abs(change[0]) for change in self.changes)
+
+    @property
+    def curvatures(self) -> Array:
+        """The curvature along each axis that would explain the whole change of its final step."""
+        return 2 * np.array([abs(change[0]) for change in self.changes]) / np.square(self.probes.lengths) + 1e-300
+
+    @property
+    def _has_start(self) -> bool:
+        return len(self.position.responses) > 0
+
+    def propose(self, k: int, region: Region) -> list[Proposal]:
+        proposals = []
+        if not self._has_start and not self.start_asked:
+            self.start_asked = True
+            proposals.append(Proposal(self._start(region), Note(place=START)))
+        due, missing = self.probes.hand_out(k - len(proposals))
+        for axis in due:
+            first = self.probes.rounds[axis] == 0
+            proposals.append(self._probe(axis, self.probes.lengths[axis] * (self.sign if first else 1), region))
+        return proposals + [self._probe(axis, -self.probes.lengths[axis], region) for axis in missing]
+
+    def receive(self, x: Array, responses: Array | None, note: Note | None, region: Region) -> None:
+        self.probes.may_repeat = True
+        if not self._has_start:
+            self._await_start(x, responses, note, region)
+            return
+        improved = responses is not None and Merit().prefers(responses, self.position.responses)
+        axis = START if note is None else int(note.place)
+        if note is not None and axis != START and self.probes.accept(axis, int(note.group), note.length):
+            self._judge(axis, responses, note.level)
+            self.sign = math.copysign(1.0, note.length if improved else -note.length)
+            if not self.probes.open.any():
+                self._lengthen_flat_axes(region)
+                sizes = np.log(np.array([abs(change[0]) for change in self.changes]) + 1e-300)
+                factors = np.exp(np.clip(-EVEN * (sizes - np.median(sizes)), -4, EVENUP))
+                self.position.frame = np.diag(np.abs(self.probes.lengths) * factors)
+        if improved and responses is not None:
+            self.position.x = x
+            self.position.responses = responses
+
+    def _start(self, region: Region) -> Array:
+        """The start, or after failures a point near it."""
+        if not self.failed_starts:
+            return self.position.x
+        reach = 10.0 ** (self.failed_starts - STARTS + 1)
+        return region.clip(self.position.x + reach * self.position.frame.dot(region.rng.standard_normal(region.n)))
+
+    def _await_start(self, x: Array, responses: Array | None, note: Note | None, region: Region) -> None:
+        """Keep a result until there is a value to compare it with. If the start fails or is lost, another stands in."""
+        is_start = (note is not None and note.place == START) or np.array_equal(x, self.position.x)
+        if is_start and responses is None:
+            self.failed_starts += 1
+            self.start_asked = False
+        elif responses is not None and (is_start or self.failed_starts or len(self.early) >= region.n):
+            self.position.x = x
+            self.position.responses = responses
+            self.origin = [x, responses]
+            early, self.early = self.early, []
+            for point, result, fields in early:
+                self.receive(point, result if len(result) else None, Note(*fields) if len(fields) else None, region)
+        elif responses is not None or note is not None:
+            self.early.append([x, np.empty(0) if responses is None else responses, np.array(note or ())])
+
+    def _probe(self, axis: int, length: float, region: Region) -> Proposal:
+        x = self.position.x.copy()
+        above, below = region.upper[axis] - x[axis], region.lower[axis] - x[axis]
+        if not below <= length <= above:
+            length = -length if below <= -length <= above else max(above, below, key=abs) / 2
+        x[axis] += length
+        level = self.position.responses[0] if self._has_start else math.nan
+        return Proposal(region.clip(x), Note(self.probes.rounds[axis], axis, length, level))
+
+    def _judge(self, axis: int, responses: Array | None, level: float) -> None:
+        """Shorten a step that failed or met a wall. The next one goes the other way."""
+        probes = self.probes
+        if responses is None:
+            factor = 0.7 if probes.rounds[axis] == 1 else 0.2  # the first failure may be chance
+        else:
+            size = abs(self.origin[1][0])
+            change = responses - self.position.responses
+            if not math.isnan(level):
+                change[0] = responses[0] - level
+            if not 0 < TOO_STEEP * size < change[0] or probes.rounds[axis] == PROBES:
+                self.changes[axis] = change
+                return
+            factor = max(math.sqrt(size / change[0]), SHRINK)
+        self.shortened[axis] = True
+        if probes.rounds[axis] < PROBES:
+            probes.retry(axis, -factor * probes.lengths[axis])
+
+    def _lengthen_flat_axes(self, region: Region) -> None:
+        """Probe again, further out, along each axis that has done next to nothing beside the others."""
+        if self.lengthenings == LENGTHENINGS:
+            return
+        self.lengthenings += 1
+        changes = np.abs(np.array(np.broadcast_arrays(*self.changes)))
+        shares = (changes / (changes.max(axis=0) + 1e-300)).max(axis=1)
+        for axis in np.flatnonzero((shares <= TOO_FLAT) & ~self.shortened).tolist():
+            length = self.probes.lengths[axis]
+            # No change at all gives no measure. A start near 0 may then be a variable of ordinary size.
+            ordinary = FIRST * min(0.5, (region.upper[axis] - region.lower[axis]) / 4)
+            if shares[axis]:
+                self.probes.retry(axis, length * min(0.3 / math.sqrt(shares[axis]), 100.0))
+            elif region.guessed[axis] and abs(length) < ordinary / 2:
+                self.probes.retry(axis, math.copysign(ordinary, length))

@@ -1,0 +1,214 @@
+"""The model of the trust-region search, with the metric in which it is trusted."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mutandis.common.arrays import Array, lapack
+from mutandis.common.stored import record
+from mutandis.local.merit import Merit
+from mutandis.local.region import Region
+from mutandis.models.least_change import LeastChange
+from mutandis.models.least_distance import box_rows
+from mutandis.models.quadratic import coefficients
+from mutandis.models.trust_step import Model, ball_step, constrained_ball_step, lagrangian
+
+# The nearest points are fitted: this many for each coefficient, and at most so many, which bounds the cost.
+MEMORY, MOST_POINTS = 1.3, 300
+# The metric follows the curvatures by this power in each step, and by at most this logarithm.
+STRETCH, MOST_STRETCH = 0.125, 0.7
+# There, a curvature counts as at least these shares of the largest and of the slope.
+FLATTEST, SLOPE = 1e-3, 0.1
+# A value is a wall, such as a penalty for a crash, if it rises this many times further than the model can explain.
+WALL = 1e4
+# The next trial aims inside each constraint by this share of the last trial's miss.
+MARGIN = 0.3
+# The prior on the change of the Hessian, as a share of the change of value over the radius. Noise is weighed by it.
+PRIOR = 1.0
+
+
+def points_fitted(n: int) -> int:
+    """How many points a model of `n` variables is fitted to."""
+    return min(int(MEMORY * coefficients(n, full=True)), MOST_POINTS)
+
+
+@record
+@dataclass
+class LocalQuadratic:
+    """A quadratic for the value and one for each constraint, in z, where x = centre + radius·metric·z."""
+
+    metric: Array
+    inverse: Array
+    centre: Array
+    radius: float
+    levels: Array
+    gradients: Array
+    hessians: Array
+    size: float
+    """How much the value changes over the radius."""
+    least_known: Array
+    """The direction in which the gradient is least certain, pointing downhill."""
+    is_unsure: bool = True
+    """Whether the points leave the gradient open in that direction."""
+    all_multipliers: Array = field(default_factory=lambda: np.empty(0))
+    """Those of the constraints and then of the bounds, at the last minimum."""
+    misses: Array = field(default_factory=lambda: np.empty(0))
+    """How far each constraint was from its model at the last trial."""
+
+    @classmethod
+    def flat(cls, frame: Array, count: int, size: float) -> "LocalQuadratic":
+        """A model of `count` responses that knows nothing yet."""
+        n = len(frame)
+        scales = np.abs(frame).max(axis=1)
+        inverse = np.linalg.inv(frame / scales[:, None]) / scales
+        zeros = np.zeros(n)
+        model = cls(
+            frame, inverse, zeros, 1.0, np.zeros(count), np.zeros((count, n)), np.zeros((count, n, n)), size, zeros
+        )
+        model.misses = np.zeros(count - 1)
+        return model
+
+    @property
+    def multipliers(self) -> Array:
+        """Those of the constraints alone."""
+        return self.all_multipliers[: len(self.levels) - 1]
+
+    @property
+    def active(self) -> Array:
+        """The gradients of the constraints that have a multiplier, in the user's units."""
+        rows = 1 + np.flatnonzero(self.multipliers > 0)
+        return self.gradients[rows].dot(self.inverse) / self.radius
+
+    def curvature(self) -> tuple[Array, Array]:
+        """The sizes of the Lagrangian's curvatures, and their axes as columns."""
+        curvatures, axes, _ = lapack().dsyevd(lagrangian(self.hessians, self.multipliers))
+        return np.abs(curvatures), axes
+
+    def axis_curvatures(self) -> Array:
+        """The size of the value's curvature along each of the user's axes."""
+        return np.abs((self.inverse * self.hessians[0].dot(self.inverse)).sum(axis=0)) / self.radius**2
+
+    def slope_over(self, move: Array) -> float:
+        """The most that the value should change over a short `move`."""
+        z = self.inverse.dot(move) / self.radius
+        return self.size * math.sqrt(z.dot(z))
+
+    def is_wall(self, move: Array, value: float, level: float, radius: float) -> bool:
+        """Whether `value`, seen after `move` from a point of value `level`, is too high to be fitted."""
+        z = self.inverse.dot(move) / radius
+        return bool(value > self._ceiling(level, z.dot(z)))
+
+    def fit(self, x: Array, responses: Array, radius: float, region: Region) -> bool:
+        """Fit around `x`, to the nearest known points. False if they make no model."""
+        self.hessians = self.hessians * (radius / self.radius) ** 2
+        self.centre = x
+        self.radius = radius
+        self.levels = responses
+        known, outcomes = region.known()
+        if outcomes.shape[1] != len(responses):
+            return False
+        z = (known - x).dot(self.inverse.T / radius)
+        squares = np.square(z).sum(axis=1)
+        rows = np.flatnonzero(
+            (squares > 1e-12) & (squares < 1e30) & (outcomes[:, 0] <= self._ceiling(responses[0], squares))
+        )
+        most = points_fitted(region.n)
+        if len(rows) > most:
+            rows = rows[np.argpartition(squares[rows], most)[:most]]
+        jitter = region.precision.error(responses[0]) if region.precision.jitter else 0.0
+        regression = LeastChange.over(z[rows], jitter / (PRIOR * self.size + jitter + 1e-300)) if len(rows) else None
+        if regression is None:
+            return False
+        gradients, hessians = regression.fit(outcomes[rows] - responses, self.hessians)
+        if not math.isfinite(np.abs(hessians).sum() + np.abs(gradients).sum()):
+            self.hessians = np.zeros_like(hessians)
+            return False
+        if region.cheap:
+            gradients[1 : 1 + region.cheap] = region.cheap_gradients(x, responses).dot(radius * self.metric)
+        self.gradients = gradients
+        self.hessians = hessians
+        self.size = float(np.hypot.reduce(gradients[0], initial=0.0) + np.abs(hessians[0]).max())
+        self.is_unsure = bool(regression.certainties[0] < 1)
+        least_known = regression.axes[:, 0]
+        self.least_known = -least_known if gradients[0].dot(least_known) > 0 else least_known
+        return True
+
+    def minimum(self, reach: float, region: Region, merit: Merit | None) -> Array:
+        """The z of the minimum with |z| ≤ `reach`. With `merit`, that and the multipliers follow the solution."""
+        frame = self.radius * self.metric
+        count = len(self.levels) - 1
+        if not count and not self.all_multipliers.any():
+            curvatures, axes, _ = lapack().dsyevd(self.hessians[0])
+            z = ball_step(self.gradients[0], curvatures, axes, reach)
+            if region.contains(self.centre + frame.dot(z)):
+                return z
+        walls, heights = box_rows(self.centre, frame, region.lower, region.upper)
+        guess = self.all_multipliers if len(self.all_multipliers) else np.zeros(count + len(heights))
+        model = Model(np.append(0.0, self.levels[1:] + self._margins()), self.gradients, self.hessians)
+        z, multipliers = constrained_ball_step(model, walls, heights, reach, guess)
+        if merit is not None:
+            self.all_multipliers = multipliers
+            if count:
+                self._adapt(merit, z)
+        return z
+
+    def gain(self, z: Array, merit: Merit) -> float:
+        """By how much the merit should fall over the step `z`."""
+        levels = np.append(0.0, self.levels[1:])
+        return merit(levels) - merit(Model(levels, self.gradients, self.hessians).at(z))
+
+    def note_miss(self, x: Array, responses: Array, cheap: int) -> None:
+        """Compare the constraints at a trial with their models. The `cheap` ones come first, and are always met."""
+        if len(responses) > 1:
+            z = self.inverse.dot(x - self.centre) / self.radius
+            self.misses = np.abs(responses - Model(self.levels, self.gradients, self.hessians).at(z))[1:]
+            self.misses[:cheap] = 0
+
+    def stretch(self) -> None:
+        """Lengthen the metric where the function is flat and shorten it where it is curved, at the same volume."""
+        curvatures, axes = self.curvature()
+        slope = np.hypot.reduce(lagrangian(self.gradients, self.multipliers), initial=0.0)
+        logs = np.log(np.maximum(curvatures, max(FLATTEST * curvatures.max(), SLOPE * slope, 1e-9 * self.size, 1e-300)))
+        factors = np.exp(np.clip(-STRETCH * (logs - logs.mean()), -MOST_STRETCH, MOST_STRETCH))
+        self._transform((axes * factors).dot(axes.T), (axes / factors).dot(axes.T))
+
+    def narrow(self, move: Array, factor: float) -> None:
+        """Shorten the metric along `move`."""
+        z = self.inverse.dot(move)
+        along = np.outer(z, z) / (z.dot(z) + 1e-300)
+        identity = np.eye(len(z))
+        self._transform(identity + (factor - 1) * along, identity + (1 / factor - 1) * along)
+
+    def _transform(self, change: Array, inverse: Array) -> None:
+        self.metric = self.metric.dot(change)
+        self.inverse = inverse.dot(self.inverse)
+        self.gradients = self.gradients.dot(change)
+        self.hessians = np.matmul(change, np.matmul(self.hessians, change))
+
+    def _ceiling(self, level: float, squares: Array | float) -> Array | float:
+        return level + WALL * (abs(level) + self.size * (1 + squares)) if level or self.size else math.inf
+
+    def _margins(self) -> Array:
+        """How far inside each constraint to aim, since only a feasible point can be the answer."""
+        normals = self.gradients[1:]
+        if not len(normals):
+            return np.empty(0)
+        rounding = 1e-15 * np.abs(normals.dot(self.inverse)).dot(np.abs(self.centre)) / self.radius
+        margins = MARGIN * self.misses + rounding
+        self.misses = self.misses / 2
+        # An equality is two opposite constraints. The aim stays between them.
+        units = normals / (np.hypot.reduce(normals, axis=1, initial=0.0)[:, None] + 1e-300)
+        first, second = np.nonzero(units.dot(units.T) < -1 + 1e-9)
+        gaps = -(self.levels[1 + first] + self.levels[1 + second])
+        margins[first] = np.minimum(margins[first], 0.45 * np.maximum(gaps, 0))
+        return margins
+
+    def _adapt(self, merit: Merit, z: Array) -> None:
+        """Raise the penalties until a step towards the feasible set is a gain."""
+        slopes = np.hypot.reduce(self.gradients, axis=1, initial=0.0) + np.abs(self.hessians).max(axis=(1, 2))
+        merit.adapt(self.multipliers, slopes)
+        after = Model(np.append(0.0, self.levels[1:]), self.gradients, self.hessians).at(z)
+        relief = merit.penalties.dot(np.maximum(self.levels[1:], 0) - np.maximum(after[1:], 0))
+        if 0 < relief < 2 * after[0]:
+            merit.penalties = merit.penalties * min(2 * after[0] / relief, 1e6)

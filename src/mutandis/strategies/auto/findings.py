@@ -1,0 +1,99 @@
+"""The best point, and what the local searches have established about it."""
+
+import math
+
+import numpy as np
+
+from mutandis.common.arrays import Array
+from mutandis.common.batch import Batch
+from mutandis.common.stored import keys
+from mutandis.local.merit import violation
+from mutandis.local.region import Region
+from mutandis.local.run import Ending, Outcome
+from mutandis.strategies.auto.progress import feasible_value
+
+# A value is better than another if it is lower by this many times its error, and by this share.
+SIGNIFICANT, SHARE = 5.0, 1e-12
+# Two points are the same minimum if they agree to this share of every variable's scale.
+SAME_PLACE = 1e-6
+
+
+class Findings:
+    """Answers two questions: does the best point still need a local search, and is it a minimum?"""
+
+    stored = keys("best", "ending", "x", "value", "violation", "confirmed")
+
+    def __init__(self, region: Region) -> None:
+        self._region = region
+        self.best: Batch | None = None
+        """The best point that any search has evaluated."""
+        self.ending: Ending | None = None
+        """The best end of a local search."""
+        self.x = region.held
+        """Where that lies, as a whole point."""
+        self.value = math.inf
+        """The lowest feasible value that a local search has ended at or given up on."""
+        self.violation = math.inf
+        """While nothing is feasible, the least violation that one has."""
+        self.confirmed = False
+        """Whether `ending` is a minimum: by its own check, or since CMA-ES has found nothing better either."""
+
+    @property
+    def needs_polish(self) -> bool:
+        """Whether the best point is better than any that a local search has seen to."""
+        if self.best is None:
+            return False
+        responses = self.best.responses[0]
+        if violation(responses):
+            return self.value == math.inf and 2 * violation(responses) < self.violation
+        return not self.covers(self.best.x[0], responses[0])
+
+    @property
+    def has_moved_on(self) -> bool:
+        """Whether the best point is better than where any local search has ended, finished or not."""
+        if self.ending is None or self.best is None:
+            return False
+        return bool(self.best.values[0] < self.ending.position.responses[0])
+
+    def offer(self, told: Batch) -> None:
+        """Keep the best of `told`, if it is better."""
+        if not told.constraints.size and self.best is not None and min(told.values.tolist()) >= self.best.values[0]:
+            return
+        rows = Batch.join(self.best, told.without_outputs().take(told.finite))
+        if len(rows):
+            self.best = rows.take(np.lexsort((rows.values, rows.violations))[:1])
+
+    def covers(self, x: Array, value: float) -> bool:
+        """Whether a point is no better than where a local search has ended, or is the same minimum."""
+        region = self._region
+        if value >= self.value - SIGNIFICANT * region.resolution(value) - SHARE * abs(value):
+            return True
+        tolerance = np.zeros(len(x))
+        tolerance[region.continuous] = max(SAME_PLACE, 10 * region.xtol) * region.steps
+        finished = self.ending is not None and self.ending.outcome is not Outcome.RUGGED
+        return finished and bool((np.abs(x - self.x) <= tolerance).all())
+
+    def note(self, ending: Ending, polished: bool) -> bool:
+        """Take in the end of a local search, which has `polished` the best point or not. True if it is a new record."""
+        responses = ending.position.responses
+        is_record = False
+        if ending.outcome is not Outcome.NOTHING:
+            x = self._region.embed(ending.position.x[None])[0]
+            value = feasible_value(responses)
+            is_record = value < math.inf and not self.covers(x, value)
+            if self.ending is None or (is_record and value <= feasible_value(self.ending.position.responses)):
+                self.ending, self.x, self.confirmed = ending, x, False
+            if ending.outcome is not Outcome.RUGGED:
+                self.value = min(self.value, value)
+            self.violation = min(self.violation, violation(responses))
+            at_record = value <= self.value + SIGNIFICANT * self._region.resolution(value) < math.inf
+            if at_record and ending.outcome is Outcome.CONVERGED and self._region.continuous.all():
+                self.ending, self.x, self.confirmed = ending, x, True
+        if polished and self.best is not None:
+            self.violation = min(self.violation, violation(self.best.responses[0]))
+            self.value = min(self.value, feasible_value(self.best.responses[0]))
+        return is_record
+
+    def confirm(self) -> None:
+        """Take note that a second kind of search has ended with nothing better. On a plateau that proves nothing."""
+        self.confirmed = self.ending is not None and self.ending.outcome is not Outcome.PLATEAU

@@ -1,0 +1,27 @@
+"""The phases of the default strategy. One search runs at a time; `Auto` moves from each phase to the next.
+
+| Phase        | Search                                | What follows                                       |
+| ------------ | ------------------------------------- | -------------------------------------------------- |
+| FIRST_SEARCH | Local, from x0                        | RESCALE if the scales were guessed, else EVOLUTION |
+| RESCALE      | Measures the scales at x0; local from | EVOLUTION, from the better of the two searches     |
+|              | x0 again if a guess was far too large |                                                    |
+| EVOLUTION    | CMA-ES: narrow where a local search   | POLISH if the best point has had no local search;  |
+|              | has stalled, else wide                | else a restart, or the end of the run              |
+| POLISH       | Local, from the best point            | The run of CMA-ES that it has interrupted          |
+| NEW_START    | Local, from a random point            | EVOLUTION if it stalls at a record, else a restart |
+
+A restart is NEW_START, or EVOLUTION with a larger population, as the `Schedule` says.
+"""
+
+from enum import Enum, auto
+
+from mutandis.common.stored import record
+
+
+@record
+class Phase(Enum):
+    FIRST_SEARCH = auto()
+    RESCALE = auto()
+    EVOLUTION = auto()
+    POLISH = auto()
+    NEW_START = auto()

@@ -1,0 +1,96 @@
+"""Which kind of search to restart with, and how wide."""
+
+import math
+
+import numpy as np
+
+from mutandis.common.arrays import Array
+from mutandis.common.stored import keys
+from mutandis.space.variables import Variables
+from mutandis.strategies.task import Task
+
+# The share of all evaluations that local searches may take: while behind the populations, and while level.
+LOCAL_SHARE = (0.1, 0.5)
+# Each wide run has this many times the population of the one before.
+GROW = 2
+# On a rugged function the first population is multiplied by the budget, in units of this many evaluations for each
+# variable, up to the next factor: larger ones see past more minima, smaller ones finish sooner.
+AMPLE, MOST_AFFORDED = 300, 4
+# A measured scale replaces the first step size only if they differ by more than this factor.
+DIFFERENT = 10.0
+
+
+def guessed_scales(variables: Variables) -> Array:
+    """The scales of the first local search: `sigma0`, unless that comes from bounds far wider than the start."""
+    size = np.abs(variables.x0)
+    by_start = np.where((size > 1) | ((size < 1e-3) & (size > 1e-100)), size, 1.0) / 2
+    return np.where(variables.guessed & (variables.sigma0 > DIFFERENT * by_start), by_start, variables.sigma0)
+
+
+class Schedule:
+    """Local searches find the best of many funnels, large populations the bottom of a rugged one. They take turns."""
+
+    stored = keys("popsize", "local_record", "record", "local_spent", "measured", "starts", "rugged")
+
+    def __init__(self, task: Task, popsize: int) -> None:
+        self._task = task
+        self.popsize = popsize
+        """That of the latest run that began wide."""
+        self.local_record = math.inf
+        """The best value that a local search has reached by itself."""
+        self.record = math.inf
+        """The best value at which any search has ended."""
+        self.local_spent = 0
+        """The evaluations of all local searches."""
+        self.measured: Array | None = None
+        """The variables' scales, if they have turned out far from the first step sizes."""
+        self.starts = 0
+        self.rugged = False
+        """Whether the first search found the function rugged."""
+
+    @property
+    def local_is_due(self) -> bool:
+        """Whether the next start is a local search's."""
+        level = self.local_record <= self.record + 1e-9 * abs(self.record)
+        return self.local_record < math.inf and self.local_spent < LOCAL_SHARE[level] * self._task.nfev
+
+    @property
+    def is_ample(self) -> bool:
+        """Whether the budget leaves CMA-ES the time to do better than a local search that is in trouble."""
+        return self._task.budget is None or self._task.budget >= AMPLE * self._task.dimension
+
+    def note(self, value: float, by_local_search: bool = False) -> None:
+        """Take note of where a search ended."""
+        self.record = min(self.record, value)
+        if by_local_search:
+            self.local_record = min(self.local_record, value)
+
+    def note_scales(self, scales: Array) -> None:
+        """Take note of the scales that a local search has measured."""
+        sigma0 = self._task.space.variables.sigma0
+        differ = (scales > DIFFERENT * sigma0) | (DIFFERENT * scales < sigma0)
+        self.measured = np.where(differ, scales, sigma0) if differ.any() else None
+
+    def next_scales(self) -> Array:
+        """The step sizes of the next start.
+
+        A measured scale that is far smaller than `sigma0` may be the whole problem's, or just one basin's. So the
+        starts go through it, the geometric mean of the two, and `sigma0`, in turn.
+        """
+        sigma0 = self._task.space.variables.sigma0
+        if self.measured is None:
+            return sigma0
+        weight = (1.0, 0.0, 0.5)[self.starts % 3]
+        self.starts += 1
+        return np.maximum(self.measured, self.measured**weight * sigma0 ** (1 - weight))
+
+    def afford(self) -> int:
+        """The population of the first run on a rugged function."""
+        task = self._task
+        self.popsize = int(self.popsize * min(max((task.budget or 0) / (AMPLE * task.dimension), 1), MOST_AFFORDED))
+        return self.popsize
+
+    def grow(self) -> int:
+        """The population of the next wide run."""
+        self.popsize = min(int(GROW * self.popsize), 2**30)
+        return self.popsize

@@ -1,0 +1,99 @@
+"""A strategy that owns a CMA-ES, and shows that search's distribution as its own."""
+
+import numpy as np
+
+from mutandis.common.arrays import Array
+from mutandis.common.batch import Batch
+from mutandis.common.stored import keys
+from mutandis.models.covariance import FullCovariance
+from mutandis.models.low_rank import LowRankCovariance
+from mutandis.step_size.protocol import StepSize
+from mutandis.strategies.base import Strategy
+from mutandis.strategies.cma import CMA, Covariance
+from mutandis.strategies.task import Task
+
+# Past this many variables, the n² numbers and n³ work of a full covariance are not spent.
+FULL_UP_TO = 300
+
+
+class ScalableCMA(CMA):
+    """CMA-ES whose covariance has linear memory in many variables."""
+
+    def new_covariance(self) -> Covariance:
+        return FullCovariance(self.n) if self.n <= FULL_UP_TO else LowRankCovariance(self.n)
+
+    def begin_at(self, x: Array, frame: Array, popsize: int) -> None:
+        """Start a run at the user's point `x`, with typical steps like the columns of `frame`."""
+        space = self.task.space
+        mean = space.to_search(x, self.mean)
+        # Near a bound the map to the user's coordinates is flatter, so the steps must be longer.
+        reach = np.hypot.reduce(frame, axis=1, initial=0.0)
+        moved = np.clip(x + np.where(space.upper - x >= x - space.lower, reach, -reach), space.lower, space.upper)
+        shift = space.to_search(moved, mean) - mean
+        measurable = (moved != x) & (shift != 0)
+        root = np.where(measurable, shift / np.where(measurable, moved - x, 1.0), 1 / space.scale)[:, None] * frame
+        sigma = float(np.hypot.reduce(root, axis=1, initial=0.0).max())
+        self.begin(np.array(mean), sigma, popsize)
+        self.covariance.assign(root / sigma)
+
+
+class Shell(Strategy):
+    """Passes on to `cma` whatever the optimiser reads and writes of a search distribution."""
+
+    stored = keys("cma")
+
+    def __init__(self, task: Task, popsize: int | None, step_size: StepSize | None, restarts: bool | None) -> None:
+        self.cma = ScalableCMA(task, popsize=popsize, step_size=step_size, restarts=restarts)
+        super().__init__(task, popsize=self.cma.popsize)
+
+    @property  # type: ignore[override]
+    def mean(self) -> Array:
+        return self.centre()
+
+    @mean.setter
+    def mean(self, mean: Array) -> None:
+        self.cma.mean = mean
+
+    @property  # type: ignore[override]
+    def sigma(self) -> float:
+        return self.cma.sigma
+
+    @sigma.setter
+    def sigma(self, sigma: float) -> None:
+        self.cma.sigma = sigma
+
+    @property  # type: ignore[override]
+    def popsize(self) -> int:
+        return self.cma.popsize
+
+    @popsize.setter
+    def popsize(self, popsize: int) -> None:
+        self.cma.popsize = popsize
+
+    @property  # type: ignore[override]
+    def age(self) -> int:
+        return self.cma.age
+
+    @age.setter
+    def age(self, age: int) -> None:
+        self.cma.age = age
+
+    @property
+    def spread(self) -> Array:
+        return self.cma.spread
+
+    def centre(self) -> Array:
+        """The `mean` that the optimiser sees."""
+        return self.cma.mean
+
+    def colour(self, z: Array) -> Array:
+        return self.cma.colour(z)
+
+    def whiten(self, steps: Array) -> Array:
+        return self.cma.whiten(steps)
+
+    def mutate(self, traits: Array) -> Array:
+        return self.mean + self.colour(self.rng.standard_normal((len(traits), self.n)))
+
+    def recover(self, generation: Batch, best: Batch | None) -> None:
+        self.cma.recover(generation, best)
