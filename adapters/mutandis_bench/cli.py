@@ -11,6 +11,7 @@ COMMANDS = {
     "bbob": "evaluations to reach targets on COCO's 24 noiseless functions",
     "constrained": "the same under constraints",
     "mixed": "the same with integer variables",
+    "categories": "real, integer and categorical variables together",
     "noisy": "the true error of the answer under noise",
     "cutest": "CUTEst's small problems, seen through the faults of real simulators",
     "fits": "CUTEst's least-squares problems, and NIST's certified regressions",

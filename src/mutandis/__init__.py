@@ -21,6 +21,7 @@ from mutandis.constraints.resample import Resample
 from mutandis.results.history import History
 from mutandis.results.history import Table as _Table
 from mutandis.results.result import Result
+from mutandis.space.kinds import Choice, Integer, Real
 from mutandis.step_size import (
     CSA,
     Constant,
@@ -48,17 +49,20 @@ __all__ = [
     "STRATEGIES",
     "AugmentedLagrangian",
     "Batch",
+    "Choice",
     "Constant",
     "FeasibleFirst",
     "GeneralizedTwoPoint",
     "Generation",
     "Handler",
     "History",
+    "Integer",
     "LogNormal",
     "NoFeasiblePoint",
     "Normal",
     "OneFifth",
     "Optimizer",
+    "Real",
     "Repair",
     "Resample",
     "Result",

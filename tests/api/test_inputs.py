@@ -19,7 +19,7 @@ from support import sphere
         ({"x0": [0, 0, 7], "bounds": (0, 1)}, r"x0\[2\]"),
         ({"x0": [0, np.nan, 0]}, r"x0\[1\] is nan"),
         ({"x0": []}, "x0 must be"),
-        ({"x0": np.zeros((2, 2))}, r"shape \(2, 2\)"),
+        ({"x0": [[0, 0], [0]]}, "x0 must be"),
         ({"x0": None, "bounds": [(0, 1), (0, None)]}, "variable 1 has an open end"),
         ({"sigma0": 0}, "sigma0 must be positive"),
         ({"sigma0": [1, -1, 1]}, "variable 1 has -1"),

@@ -7,25 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from mutandis.api.blueprint import Blueprint
 from mutandis.checkpoint.migrations import FORMAT_VERSION, migrate
-from mutandis.checkpoint.recipe import read_recipe
+from mutandis.checkpoint.recipe import read_recipe, space_difference, write_recipe
 from mutandis.checkpoint.state import revive
 from mutandis.common.checks import UnknownOption, choice, count, flag, number
-from mutandis.constraints.feasible_first import FeasibleFirst
 from mutandis.constraints.forms import Constraints
 from mutandis.constraints.handler import Handler
-from mutandis.constraints.lagrangian import AugmentedLagrangian
 from mutandis.core.engine import Engine
-from mutandis.core.evolution import Evolution
-from mutandis.core.stopping import Convergence
-from mutandis.space.coordinates import Space
-from mutandis.space.variables import Variables
+from mutandis.space.statement import read_variables
 from mutandis.strategies import STRATEGIES
 from mutandis.strategies.base import Strategy
-from mutandis.strategies.task import Task
 
-# Up to this many variables the default handler can afford its linear model.
-MODELLED_CONSTRAINTS = 500
 # With more objectives nearly every point is on the front, and a search has nothing to go by.
 MAX_OBJECTIVES = 5
 # What `restore` may change, since no stored state depends on it.
@@ -60,7 +53,7 @@ def assemble(
     kind = _strategy_class(strategy, directions)
     options = {key: value for key, value in options.items() if value is not None or key not in _all_options()}
     _check_options(kind, strategy, options)
-    variables = Variables(x0, sigma0, bounds, integrality)
+    variables = read_variables(x0, sigma0, bounds, integrality)
     settings: dict[str, Any] = {
         "noisy": None if noisy is None else flag("noisy", noisy),
         "maximize": flag("maximize", maximize),
@@ -78,25 +71,9 @@ def assemble(
     if isinstance(constraints, list | tuple) and not constraints:
         constraints = None
     cheap = None if constraints is None else Constraints(constraints, variables, settings["equality_tolerance"])
-    space, n = Space(variables), len(variables.x0)
-    task = Task(
-        dimension=n,
-        start=space.to_search(variables.x0, variables.x0 / space.scale),
-        sigma=space.sigma,
-        rng=_generator(seed),
-        budget=settings["budget"],
-        noisy=False if directions else settings["noisy"],
-        xtol=settings["xtol"],
-        ftol=settings["ftol"],
-        space=space,
-        constraints=cheap,
-        handler=_own_handler(handler, cheap, n),
-        residuals=settings["residuals"],
-        objectives=len(directions) if directions else 1,
-    )
-    evolution = Evolution(kind(task, **options), Convergence(space, settings["xtol"], settings["ftol"]))
     parts = {"strategy": strategy, "constraints": constraints, "handler": handler}
-    return Engine(evolution, variables.arguments | settings | parts | options)
+    blueprint = Blueprint(kind, options, settings, _own_handler(handler), cheap)
+    return blueprint.engine(variables, _generator(seed), variables.arguments | settings | parts | options)
 
 
 def upgraded(state: Any) -> dict[str, Any]:
@@ -119,7 +96,7 @@ def reassemble(state: Any, given: dict[str, Any]) -> Engine:
     state = upgraded(state)
     try:
         recipe = state["recipe"]
-        open_to_change = [key for key, entry in recipe.items() if "code" in entry or key in CHANGEABLE]
+        open_to_change = [key for key, entry in recipe.items() if entry.keys() & {"code", "space"} or key in CHANGEABLE]
         arguments = read_recipe(recipe, given)
         old_limits = read_recipe({key: recipe[key] for key in ("budget", "xtol", "ftol")}, {})
         for key in set(options_of(assemble)) - {"seed"} - arguments.keys():
@@ -129,6 +106,8 @@ def reassemble(state: Any, given: dict[str, Any]) -> Engine:
     for key in given.keys() - open_to_change:
         raise TypeError(f"the saved run cannot take {key}=...; it can take {', '.join(open_to_change)}")
     engine = assemble(**arguments)
+    if "x0" in given and (difference := space_difference(recipe["x0"], write_recipe(engine.arguments)["x0"])):
+        raise ValueError(f"this is not the space of the saved run: {difference}")
     try:
         revive(state["state"], engine)
     except (*DAMAGE, TypeError) as error:
@@ -218,11 +197,7 @@ def _generator(seed: Any) -> np.random.Generator:
     return np.random.Generator(np.random.PCG64(seed))
 
 
-def _own_handler(given: Any, cheap: Constraints | None, n: int) -> Handler:
-    if given is None:
-        given = AugmentedLagrangian() if n <= MODELLED_CONSTRAINTS else FeasibleFirst()
-    elif not isinstance(given, Handler):
+def _own_handler(given: Any) -> Handler | None:
+    if given is not None and not isinstance(given, Handler):
         raise TypeError(f"handler must be an instance of mt.Handler, such as mt.Repair(); got {given!r}")
-    handler = copy.deepcopy(given)
-    handler._check(cheap, n)
-    return handler
+    return copy.deepcopy(given)

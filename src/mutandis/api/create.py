@@ -34,9 +34,10 @@ def create(
 
     Args:
         name: A strategy's name, such as "auto" or "cma", or a subclass of `Strategy`.
-        x0: The start; None for the middle of finite bounds.
+        x0: The start, as an array of any shape; None for the middle of finite bounds. Or a space: a dict of `Real`,
+            `Integer`, `Choice` and plain starts. Points then are dicts, and there are no `bounds` or `integrality`.
         sigma0: The first step size, one for all variables or one each. By default a quarter of each variable's
-            range, else half the size of its start.
+            range, else half the size of its start. For a space, one for all or a dict by name.
         bounds: One (low, high) pair for each variable, with None for an open end; one pair for all; or an object
             with `lb` and `ub`.
         integrality: True for each variable that must be a whole number.
@@ -102,7 +103,8 @@ def restore(state: dict[str, Any], **given: Any) -> Optimizer:
     Args:
         state: What `Optimizer.state` gave, in this release or an earlier one.
         given: Code is not stored: pass `constraints`, and any `strategy`, `step_size` or `handler` of your own,
-            again. A new `budget`, `target`, `xtol` or `ftol` replaces the stored one.
+            again; and as `x0`, a space whose options are not plain data. A new `budget`, `target`, `xtol` or `ftol`
+            replaces the stored one.
 
     Returns:
         A new `Optimizer`. `state` is left as it is.

@@ -115,14 +115,6 @@ def minimize(
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of the result so far, got {callback!r:.200}")
     skip = choice("on_error", on_error, ("raise", "skip")) == "skip"
-    loop = plan(
-        Objective(f, args if isinstance(args, tuple) else (args,), skip),
-        flag("vectorized", vectorized),
-        workers,
-        executor,
-        flag("synchronous", synchronous),
-        _seconds("max_eval_time", max_eval_time),
-    )
     max_time, progress, history = _seconds("max_time", max_time), flag("progress", progress), flag("history", history)
     try:
         engine = assemble(
@@ -145,6 +137,14 @@ def minimize(
         )
     except UnknownOption as error:
         raise UnknownOption.among(error.option, {*error.valid, *options_of(minimize)}) from None
+    loop = plan(
+        Objective(engine.variables.layout.taking_flat(f), args if isinstance(args, tuple) else (args,), skip),
+        flag("vectorized", vectorized),
+        workers,
+        executor,
+        flag("synchronous", synchronous),
+        _seconds("max_eval_time", max_eval_time),
+    )
     ledger = Ledger(engine, int(seed) if isinstance(seed, Integral) else None)
     with ExitStack() as stack:
         if checkpoint is not None:

@@ -7,7 +7,6 @@ from typing import Any
 from mutandis.api.assemble import reassemble
 from mutandis.checkpoint.file import write_checkpoint
 from mutandis.checkpoint.migrations.pickles import as_format_1
-from mutandis.common.arrays import Array
 from mutandis.core.engine import Engine
 from mutandis.results.result import Result
 
@@ -34,9 +33,9 @@ class Optimizer:
         return f"<Optimizer {strategy}: {size} variables, {self.nfev} evaluations>"
 
     @property
-    def mean(self) -> Array:
+    def mean(self) -> Any:
         """The centre of the search, as a point."""
-        return self._engine.mean
+        return self._engine.variables.layout.present(self._engine.mean)
 
     @property
     def sigma(self) -> float:
@@ -58,33 +57,35 @@ class Optimizer:
         """The evaluations told so far, failed ones included."""
         return self._engine.nfev
 
-    def ask(self, k: int | None = None) -> Array:
+    def ask(self, k: int | None = None) -> Any:
         """Points to evaluate. This never waits, and may be called again before `tell`.
 
         Args:
             k: How many; by default `popsize`.
 
         Returns:
-            A new array with one point a row. Each is finite, within the bounds, and whole where it must be.
+            A new array with one point a row, or for a space a list of dicts. Each point is finite, within the bounds,
+            and whole where it must be.
 
         Raises:
             NoFeasiblePoint: If the handler asks only for feasible points, and finds none.
         """
-        return self._engine.ask(k)
+        return self._engine.variables.layout.present(self._engine.ask(k))
 
     def tell(self, X: Any, F: Any, G: Any = None) -> None:
         """Report evaluations. Any points will do: one or many, in any order, late, or never asked.
 
         Args:
-            X: The points as rows, or one point.
+            X: The points, in the form that `ask` gives, or one point.
             F: One value for each, or one row of residuals or objectives. NaN marks a failed evaluation.
             G: The constraints that came with each value, feasible where at most 0.
 
         Raises:
-            ValueError: If the shapes do not agree, or a point is not finite. Nothing has changed.
+            ValueError: If the shapes do not agree, a point is not finite, or its names or options are not those of
+                the space. Nothing has changed.
             TypeError: If a value is not a number. Nothing has changed.
         """
-        self._engine.tell(X, F, G)
+        self._engine.tell(self._engine.flatten(X), F, G)
 
     def stop(self) -> dict[str, str]:
         """Whether to end the run. This is only advice: `ask` and `tell` still work.

@@ -9,7 +9,7 @@ import numpy as np
 from mutandis.api.assemble import CHANGEABLE, reassemble, upgraded
 from mutandis.api.optimizer import Optimizer
 from mutandis.checkpoint.file import CheckpointFile, PathLike, Record, read_checkpoint
-from mutandis.checkpoint.recipe import write_recipe
+from mutandis.checkpoint.recipe import space_difference, write_recipe
 from mutandis.checkpoint.state import revive
 from mutandis.common.outcomes import describe
 from mutandis.loop.ledger import Ledger
@@ -24,8 +24,8 @@ def load(path: PathLike, **given: Any) -> Optimizer:
     Args:
         path: The checkpoint, of this release or an earlier one. A run may be writing it meanwhile.
         given: Loading runs no code from the file, and none is stored: pass `constraints`, and any `strategy`,
-            `step_size` or `handler` of your own, again. A new `budget`, `target`, `xtol` or `ftol` replaces the
-            stored one.
+            `step_size` or `handler` of your own, again; and as `x0`, a space whose options are not plain data. A
+            new `budget`, `target`, `xtol` or `ftol` replaces the stored one.
 
     Returns:
         An `Optimizer` that goes on exactly as the stored one would have.
@@ -93,10 +93,12 @@ def _blamed_on(path: PathLike, *kinds: type[Exception]) -> Iterator[None]:
 def _differences(stored: Record, wanted: Record) -> list[str]:
     """Where two recipes disagree. Code is not stored, so any code passes for any other."""
     unset = {"value": None}
-    differences = []
+    differences: list[str] = []
     for key in stored | wanted:
         old, new = stored.get(key, unset), wanted.get(key, unset)
-        if old != new and key not in CHANGEABLE and not ("code" in old and "code" in new):
+        if "space" in old or "space" in new:
+            differences += filter(None, [space_difference(old, new)])
+        elif old != new and key not in CHANGEABLE and not ("code" in old and "code" in new):
             differences.append(f"{key} is {_shown(old)} there and {_shown(new)} here")
     return differences
 

@@ -1,6 +1,7 @@
 """The arguments that an optimiser was created with, as data."""
 
 import dataclasses
+import json
 from typing import Any
 
 from mutandis import step_size
@@ -9,6 +10,7 @@ from mutandis.constraints.feasible_first import FeasibleFirst
 from mutandis.constraints.lagrangian import AugmentedLagrangian
 from mutandis.constraints.repair import Repair
 from mutandis.constraints.resample import Resample
+from mutandis.space.named import Named
 
 _PARTS: dict[str, type] = {
     part.__name__: part
@@ -42,8 +44,25 @@ def read_recipe(recipe: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]
     return arguments
 
 
+def space_difference(stored: dict[str, Any], wanted: dict[str, Any]) -> str:
+    """Where two entries for `x0`, of which one at least is a space, first disagree; empty if they do not."""
+    if "space" not in stored or "space" not in wanted:
+        return "x0 is a space there, but not here" if "space" in stored else "x0 is a space here, but not there"
+    there, here = revive(stored["space"]), revive(wanted["space"])
+    if list(there) != list(here):
+        return f"the variables are {', '.join(there)} there and {', '.join(here)} here"
+    for name in there:
+        for key, old in there[name].items():
+            if json.dumps(snapshot(old)) != json.dumps(snapshot(new := here[name].get(key))):  # 1 is not True
+                return f"variable {name!r} has {key} {old!s:.200} there and {new!s:.200} here"
+    return ""
+
+
 def _written(value: Any) -> dict[str, Any]:
     kind = type(value)
+    if isinstance(value, Named):
+        code = {"code": f"the options of {', '.join(map(repr, value.code))}"} if value.code else {}
+        return {"space": snapshot(value.stored()), **code}
     if _PARTS.get(kind.__name__) is kind:
         options = {f.name: _written(getattr(value, f.name)) for f in dataclasses.fields(value) if f.init}
         if all("value" in option for option in options.values()):
@@ -64,4 +83,6 @@ def _is_data(value: Any) -> bool:
 def _read(entry: dict[str, Any]) -> Any:
     if "value" in entry:
         return revive(entry["value"])
+    if "space" in entry:
+        return Named.revived(revive(entry["space"]))
     return _PARTS[entry["class"]](**{name: _read(option) for name, option in entry["options"].items()})

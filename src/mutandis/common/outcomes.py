@@ -9,8 +9,11 @@ import numpy as np
 from mutandis.common.arrays import Array
 
 
-def describe(point: Array) -> str:
+def describe(point: Any) -> str:
     """A point, short enough for a message."""
+    if isinstance(point, dict):
+        with np.printoptions(threshold=12):
+            return " ".join(repr(point).split())
     return np.array2string(np.asarray(point), threshold=12, precision=8, separator=", ", max_line_width=200)
 
 
@@ -104,7 +107,7 @@ def read_constraint_values(given: Any, point: Array) -> Array:
     return np.maximum(np.fmin(values.ravel(), np.inf, dtype=float), -1e300)
 
 
-def read_reported(given: Any, points: Array, values: Array, width: int | None) -> tuple[Array, int | None]:
+def read_reported(given: Any, points: Any, values: Array, width: int | None) -> tuple[Array, int | None]:
     """The constraints that came with the values, and how many each evaluation has, once that is known.
 
     A failed evaluation need not report any.

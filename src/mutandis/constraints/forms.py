@@ -1,5 +1,6 @@
 """Cheap constraints in every accepted form, as one function whose values are at most 0 where feasible."""
 
+import copy
 from collections.abc import Callable
 from typing import Any
 
@@ -25,9 +26,13 @@ class Interval:
                 raise ValueError(
                     f"a LinearConstraint has {matrix.shape[1]} columns, but there are {variables.size} variables"
                 )
+            if variables.layout.has_logarithms or variables.layout.levels.any():
+                raise ValueError(
+                    "a LinearConstraint has no meaning for logarithmic scales and categories; pass a function"
+                )
             self.function = matrix.dot
         else:
-            self.function = constraint.fun
+            self.function = variables.layout.taking_flat(constraint.fun)
         self.lower, self.upper = np.broadcast_arrays(np.asarray(constraint.lb, float), np.asarray(constraint.ub, float))
         if not (self.lower <= self.upper).all():
             raise ValueError(f"a constraint needs lb <= ub, got lb={constraint.lb!r} and ub={constraint.ub!r}")
@@ -76,7 +81,7 @@ class Constraints:
                 self.parts.append(interval)
                 self.has_equality |= interval.has_equality
             elif callable(item):
-                self.parts.append(item)
+                self.parts.append(variables.layout.taking_flat(item))
             else:
                 raise TypeError(
                     "constraints must be a function whose values are at most 0 where x is feasible, SciPy's "
@@ -90,6 +95,12 @@ class Constraints:
         with threads.as_user():
             rows = [self._row(point) for point in self.variables.embed(x)]
         return np.array(rows) if rows else np.empty((0, self.count))
+
+    def of(self, variables: Variables) -> "Constraints":
+        """The same constraints, for variables of which more are fixed."""
+        narrowed = copy.copy(self)
+        narrowed.variables = variables
+        return narrowed
 
     def jacobian(self, x: Array, at_x: Array) -> Array:
         """The slopes at `x`, where the constraints are `at_x`: one row a constraint."""

@@ -57,6 +57,10 @@ class Search:
         point, feasible = project(x, metric / np.abs(metric).max(), cheap)
         return point if feasible else None
 
+    @property
+    def _start(self) -> Array:
+        return self._space.variables.x0
+
     def _nearest(self, x: Array) -> Array:
         return self._space.variables.nearest(x)
 
@@ -64,8 +68,8 @@ class Search:
         """Call the user's function from a whole point to a whole point."""
         variables = self._space.variables
         with threads.as_user():
-            given = function(variables.embed(x))
-        point = np.asarray(given, dtype=float)
+            given = function(variables.layout.present(variables.embed(x)))
+        point = np.asarray(variables.layout.flatten([given])[0], dtype=float)
         if point.shape != (variables.size,) or not np.isfinite(point).all():
             raise ValueError(f"the repair function must return {variables.size} finite numbers, got {given!r:.200}")
         return variables.nearest(variables.extract(point))

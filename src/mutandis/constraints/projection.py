@@ -26,7 +26,8 @@ def project(x: Array, metric: Array, constraints: Constraints) -> tuple[Array, b
             break
         relaxed, _ = _descend(rounded, metric, constraints)
         # Rounding away from where the point was crosses the boundary that it has just reached.
-        rounded = variables.nearest(relaxed + 0.499 * variables.integer * np.sign(relaxed - rounded))
+        almost_half = 0.499 * variables.integer * variables.spacing(relaxed)
+        rounded = variables.nearest(relaxed + almost_half * np.sign(relaxed - rounded))
     return point, feasible
 
 

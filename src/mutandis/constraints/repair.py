@@ -55,6 +55,8 @@ class Repair(Handler):
 
     def prepare(self, offspring: Batch, search: Search) -> None:
         rows = infeasible_rows(offspring, np.arange(len(offspring)), search)
+        if len(rows) and self.anchor is None and (search.constraints(search._start[None]) <= 0).all():
+            self.anchor = search._start.copy()
         for _ in range(TRIES):
             for i in rows:
                 offspring.x[i] = self._repaired(offspring.x[i], search)
@@ -91,6 +93,8 @@ class Repair(Handler):
         inside, outside = self.anchor, x
         for _ in range(BISECTIONS):
             middle = search._nearest((inside + outside) / 2)
+            if (middle == inside).all() or (middle == outside).all():  # as integers soon are
+                break
             inside, outside = (inside, middle) if (search.constraints(middle[None]) > 0).any() else (middle, outside)
         return inside
 

@@ -24,7 +24,8 @@ from mutandis.core.evolution import Evolution
 from mutandis.core.fit.uncertainty import Uncertainty
 from mutandis.core.intake import read_told
 from mutandis.core.pending import Pending
-from mutandis.core.sampler import Repeats, draw, from_elsewhere
+from mutandis.core.repeats import Repeats
+from mutandis.core.sampler import draw, from_elsewhere
 from mutandis.core.target import Target
 from mutandis.core.verdict import FAILURES, Verdict
 from mutandis.results.result import Result
@@ -123,6 +124,13 @@ class Engine:
         if not np.array_equal(self.ask(len(X)), X):
             self.pending.substitute(self.variables.extract(X))
 
+    def flatten(self, X: Any) -> Any:
+        """Points in the user's form, as `tell` takes them."""
+        layout = self.variables.layout
+        if not layout.has_logarithms:
+            return layout.flatten(X)
+        return layout.flatten(X, asked=self.variables.embed(self.task.pending.x))
+
     def tell(self, X: Any, F: Any, G: Any = None) -> None:
         told = read_told(X, F, G, self.task, self.sign, self.costly, self.form)
         self.costly = told.costly
@@ -152,7 +160,7 @@ class Engine:
             return trade_off.report(self.strategy, self.best, self.form.signs, reasons, bool(self.arguments["noisy"]))
         answer = self._answer()
         result = Result(
-            x=self.variables.embed(answer.x),
+            x=self.variables.layout.present(self.variables.embed(answer.x)),
             fun=self.sign * answer.value,
             nfev=self.nfev,
             nit=self.strategy.age,
@@ -235,7 +243,8 @@ class Engine:
             stderr[self.variables.free] = self.uncertainty.standard_errors(answer, form.size)
             residuals = self.uncertainty.residuals(answer, self.best.row)
         shaped = None if residuals is None else residuals.reshape(form.shape or ())
-        return dataclasses.replace(result, residuals=shaped, stderr=stderr)
+        errors = self.variables.layout.present_errors(stderr, self.variables.embed(answer.x))
+        return dataclasses.replace(result, residuals=shaped, stderr=errors)
 
     def _advance(self) -> None:
         generation = self.evolution.advance(self.best)

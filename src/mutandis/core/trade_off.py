@@ -31,7 +31,7 @@ def report(strategy: Strategy, best: Best, signs: Array, reasons: Mapping[str, s
     elif noisy:
         notes.append("each value is one noisy evaluation, so the front looks better than it is")
     return Front(
-        x=variables.embed(front.x[rows]),
+        x=variables.layout.present(variables.embed(front.x[rows])),
         fun=signs * front.values[rows],
         nfev=task.nfev,
         nit=strategy.age,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from mutandis.core.answer import Answer, Best
 from mutandis.core.evolution import CONVERGENT, Evolution
-from mutandis.core.sampler import Repeats
+from mutandis.core.repeats import Repeats
 from mutandis.core.target import Target
 
 # Without a budget, a run that does not converge ends after this many evaluations for each variable.

@@ -55,7 +55,8 @@ class Ledger:
             return None
         directions = self.engine.arguments["objectives"] or ()
         maximize = directions[0] == "max" if directions else self.engine.sign < 0
-        return Table(self.recorder.rows, self.engine.variables.size, maximize, len(directions))
+        variables = self.engine.variables
+        return Table(self.recorder.rows, variables.size, maximize, len(directions), variables.layout)
 
     def keep_history(self) -> None:
         """Keep the evaluations from now on."""
@@ -149,7 +150,7 @@ class Ledger:
                 raise ValueError(f"the journal is damaged: {record!r:.200} does not fit the records before it")
 
     def _read(self, ticket: int, given: Any, g: Any) -> None:
-        x = self.points[ticket]
+        x = self.engine.variables.layout.present(self.points[ticket])  # for messages
         if self.form is None:
             value, output, form = read_value(given, x), None, None
         else:
@@ -157,7 +158,7 @@ class Ledger:
             value = math.nan if output is None else form.value(output)
         if g is not None or self.width != 0:
             signed = np.array([self.engine.sign * value])
-            table, self.width = read_reported(g, x[None], signed, self.width)
+            table, self.width = read_reported(g, [x], signed, self.width)
             if g is not None and table.size:
                 self.constraints[ticket] = table[0]
         self.values[ticket] = value

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from mutandis.common.outcomes import describe
 from mutandis.loop.interrupt import Interrupt
 from mutandis.loop.ledger import Ledger
 from mutandis.loop.objective import Failed, Raised
@@ -173,7 +172,7 @@ class Run:
                 logger.log(
                     level,
                     "the evaluation at %s failed: %s%s%s",
-                    describe(self.ledger.points[ticket]),
+                    self.ledger.engine.variables.layout.describe(self.ledger.points[ticket]),
                     failure.cause,
                     f" ({failure.detail})" if failure.detail else "",
                     "; the run goes on, and logs more of this kind at level INFO" if first else "",

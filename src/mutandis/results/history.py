@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mutandis.common.arrays import Array
+from mutandis.space.layout import Layout
 
 # The first columns of the table; the variables follow, then any several objectives, then the constraints
 # that the objective returned.
@@ -19,6 +20,7 @@ class Table(NamedTuple):
     maximize: bool
     objectives: int = 0
     """How many there are, if several."""
+    layout: Layout | None = None
 
 
 class History(dict[str, Any]):
@@ -29,33 +31,45 @@ class History(dict[str, Any]):
     and `g0`, `g1`, ... the constraints that the objective returned. In a fit, `fun` is the sum of squares. Several
     objectives are `f0`, `f1`, ..., and `fun` is the first of them.
 
+    The variables of a space stand under their names, and the elements of its arrays as `weights[0, 1]`. A name that
+    another column has, such as `sigma`, becomes `x.sigma`.
+
     Example:
         >>> history = mt.minimize(lambda x: x @ x, [1, 2], budget=10, history=True).history
         >>> history.x.shape
         (10, 2)
     """
 
-    def __init__(self, table: Array, size: int, maximize: bool, objectives: int = 0) -> None:
+    def __init__(
+        self, table: Array, size: int, maximize: bool, objectives: int = 0, layout: Layout | None = None
+    ) -> None:
         table = table.view()
         table.flags.writeable = False
         self._table, self._size, self._maximize = table, size, maximize
         self._objectives = objectives
+        self._layout = layout or Layout((size,))
         super().__init__(zip(COLUMNS, table.T, strict=False))
         self.update(nfev=self["nfev"].astype(int), feasible=self["feasible"].astype(bool))
-        self.update({f"x{i}": column for i, column in enumerate(self.x.T)})
-        outcomes = table.T[len(COLUMNS) + size :]
-        self.update({f"f{i}": column for i, column in enumerate(outcomes[:objectives])})
-        self.update({f"g{i}": column for i, column in enumerate(outcomes[objectives:])})
+        rest = table.T[len(COLUMNS) + size :]
+        outcomes = {f"f{i}": column for i, column in enumerate(rest[:objectives])}
+        outcomes |= {f"g{i}": column for i, column in enumerate(rest[objectives:])}
+        for name, column in self._layout.columns(self._flat).items():
+            self[f"x.{name}" if name in self or name in outcomes else name] = column
+        self.update(outcomes)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return History, (self._table, self._size, self._maximize, self._objectives)
+        return History, (self._table, self._size, self._maximize, self._objectives, self._layout)
 
     def __repr__(self) -> str:
         return f"<History of {len(self._table)} evaluations in {self._size} variables>"
 
     @property
-    def x(self) -> Array:
-        """The points, one row each."""
+    def x(self) -> Any:
+        """The points: one row each, or for a space a list of dicts."""
+        return self._layout.present(self._flat)
+
+    @property
+    def _flat(self) -> Array:
         return self._table[:, len(COLUMNS) : len(COLUMNS) + self._size]
 
     @property

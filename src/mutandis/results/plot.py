@@ -6,6 +6,7 @@ import numpy as np
 
 from mutandis.common.extras import require
 from mutandis.results.history import History
+from mutandis.space.named import Named
 
 # More dots or variables than these are slow to draw and hide each other, so an even selection stands in.
 MAX_DOTS, MAX_VARIABLES = 5000, 30
@@ -21,7 +22,7 @@ def plot(history: History) -> Any:
     figure, (values, steps, variables) = pyplot.subplots(
         3, sharex=True, figsize=(7, 6), height_ratios=(3, 1.5, 2.5), layout="constrained"
     )
-    shown = slice(None, None, 1 + len(history.x) // MAX_DOTS)
+    shown = slice(None, None, 1 + len(history["nfev"]) // MAX_DOTS)
     _draw_values(values, history, shown)
     steps.plot(history["nfev"], history["sigma"], color="C0", linewidth=1.2)
     steps.set(yscale="log", ylabel="step size")
@@ -60,12 +61,16 @@ def _draw_values(axes: Any, history: History, shown: slice) -> None:
 
 
 def _draw_variables(axes: Any, history: History, shown: slice) -> None:
-    size = history.x.shape[1]
+    names, x = list(history._layout.columns(history._flat[:0])), history._flat
+    size = len(names)
+    is_space = isinstance(history._layout, Named)
+    if is_space and len(x):  # its variables have units of their own, or none
+        x = (x - x.min(axis=0)) / np.where(np.ptp(x, axis=0) > 0, np.ptp(x, axis=0), 1.0)
     drawn = range(0, size, 1 + (size - 1) // MAX_VARIABLES)
     for i in drawn:
-        axes.plot(history["nfev"][shown], history.x[shown, i], ".", markersize=2, label=f"x{i}")
+        axes.plot(history["nfev"][shown], x[shown, i], ".", markersize=2, label=names[i])
     label = "variables" if len(drawn) == size else f"{len(drawn)} of {size} variables"
-    axes.set(xlabel="evaluations", ylabel=label)
+    axes.set(xlabel="evaluations", ylabel=f"{label},\nleast to greatest" if is_space else label)
     if size <= NAMED:
         _legend(axes, markerscale=4, labelspacing=0.25)
 

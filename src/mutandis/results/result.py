@@ -14,7 +14,8 @@ class Result:
     """The outcome of a run so far, under SciPy's names.
 
     Attributes:
-        x: The best feasible point evaluated; under noise, the estimated optimum.
+        x: The best feasible point evaluated; under noise, the estimated optimum. It has the form of `x0`: an array
+            of its shape, or for a space a dict.
         fun: Its value, estimated under noise; NaN while no evaluation has given a number.
         nfev: The evaluations told, failed ones included.
         nit: The generations completed.
@@ -28,8 +29,8 @@ class Result:
             empty, `minimize` gives its own reason: "max_time", "callback" or "exception".
         history: Every evaluation, if the run was made with `history=True`; otherwise None.
         residuals: In a fit, those at `x`, in the shape that the function gave. None if `x` has not been evaluated.
-        stderr: In a fit, the standard error of each variable. It is infinite for one that the data do not determine,
-            0 for a fixed one, and NaN for an integer or if the run has not measured it.
+        stderr: In a fit, the standard error of each variable, in the form of `x`. It is infinite for one that the
+            data do not determine, 0 for a fixed one, and NaN for an integer, a choice, or if it was not measured.
 
     Example:
         >>> result = mt.minimize(lambda x: x @ x, [1, 2], budget=20)
@@ -37,7 +38,7 @@ class Result:
         ['budget']
     """
 
-    x: Array
+    x: Any
     fun: float
     nfev: int
     nit: int
@@ -48,7 +49,7 @@ class Result:
     reasons: dict[str, str] = field(default_factory=dict)
     _record: Table | None = None
     residuals: Array | None = None
-    stderr: Array | None = None
+    stderr: Any = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"reasons": {}} | state)  # the first release kept none

@@ -30,7 +30,8 @@ class Space:
         self.integers = int(self.integer.sum())
         self.bounded = bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
         # An integer variable is mirrored right at its bounds, so that the end values' plateaus are no wider.
-        self._fold = Fold(self.lower, self.upper, np.where(self.integer, 0.01, MARGIN * variables.sigma0))
+        margin = np.where(self.integer, 0.01 * variables.spacing(self.upper), MARGIN * variables.sigma0)
+        self._fold = Fold(self.lower, self.upper, margin)
         self._scaled = bool(self.integers or (self.scale != 1).any())
         self.is_plain = not (self._scaled or self.bounded)
         """Whether search coordinates are the user's own."""
@@ -64,7 +65,9 @@ class Space:
         As in the margin correction of Hamano et al. (2022), the stretch changes what is evaluated and not the
         search distribution. A stretched variable is centred on its value in `leader`.
         """
-        least = 0.5 / NormalDist().inv_cdf(1 - INTEGER_MUTATION / (self.integers + 1) / 2)
+        least = (
+            self.variables.spacing(leader) / 2 / NormalDist().inv_cdf(1 - INTEGER_MUTATION / (self.integers + 1) / 2)
+        )
         settled = self.integer & (self.base_scale * spread < least)
         image = np.where(settled, leader, self.offset + self.scale * mean)
         # A spread below the mean's resolution cannot be stretched into anything useful.

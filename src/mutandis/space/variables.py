@@ -1,10 +1,12 @@
 """The user's variables, checked: start, bounds, first step sizes, and which are whole or fixed."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from mutandis.common.arrays import Array, Mask
+from mutandis.space.layout import Layout
 
 MAX_VARIABLES = 10**7
 # Starts and step sizes past this would overflow when squared; bounds past it count as open.
@@ -20,11 +22,13 @@ _BOUNDS_FORM = "bounds must be one (low, high) pair for each variable, one pair 
 class Variables:
     """`x0`, `sigma0`, `lower`, `upper` and `integer` of the free variables, and the place of the fixed ones."""
 
-    def __init__(self, x0: Any, sigma0: Any, bounds: Any, integrality: Any) -> None:
+    def __init__(self, x0: Any, sigma0: Any, bounds: Any, integrality: Any, layout: Layout | None = None) -> None:
         start = None if x0 is None else _start(x0)
         lower, upper = _bounds(bounds, None if start is None else len(start))
         self.size = len(lower)
+        self.layout = Layout((self.size,)) if layout is None else layout
         integer = _integrality(integrality, self.size)
+        linear = integer & ~self.layout.logarithmic  # the others come from a space, which has checked them
         if start is None:
             _refuse(~np.isfinite(upper - lower), "x0=None needs finite bounds, but variable {i} has an open end")
             start = lower / 2 + upper / 2
@@ -37,13 +41,13 @@ class Variables:
             upper,
         )
         _refuse(
-            integer & (np.ceil(lower) > upper),
+            linear & (np.ceil(lower) > upper),
             "variable {i} is integer, but its bounds ({0}, {1}) hold no whole number",
             lower,
             upper,
         )
-        lower, upper = np.where(integer, np.ceil(lower), lower), np.where(integer, np.floor(upper), upper)
-        start = np.clip(np.where(integer, np.rint(start), start), lower, upper) + 0.0
+        lower, upper = np.where(linear, np.ceil(lower), lower), np.where(linear, np.floor(upper), upper)
+        start = np.clip(np.where(linear, np.rint(start), start), lower, upper) + 0.0
         free = lower < upper
         if not free.any():
             raise ValueError("the bounds fix every variable, so there is nothing to search; widen one")
@@ -56,7 +60,9 @@ class Variables:
                 "variable {i} has {0}",
                 steps,
             )
-        self.arguments = {
+        self.whole_steps = steps
+        """`sigma0` as given, for fixed variables too."""
+        self.arguments: dict[str, Any] = {
             "x0": start,
             "sigma0": steps,
             "bounds": np.column_stack([lower, upper]),
@@ -70,6 +76,43 @@ class Variables:
         self.guessed = (steps == defaults)[free]
         """The variables whose first step size is the default."""
         self._has_integers = bool(self.integer.any())
+        self.levels = self.layout.levels[free]
+        """The number of options of each category, which is an integer variable from 0; 0 for a number."""
+        self._log_integers = np.flatnonzero(self.integer & self.layout.logarithmic[free])
+
+    @property
+    def count(self) -> float:
+        """How many points there are."""
+        if not self.integer.all():
+            return math.inf
+        return math.prod((self.whole_numbers(self.upper) - self.whole_numbers(self.lower) + 1).tolist())
+
+    def holding(self, held: Mask, x: Array, sigma0: Array) -> "Variables":
+        """The same variables from the start `x`, where those that are `held` stay."""
+        lower, upper = self.embed(np.where(held, x, self.lower)), self.embed(np.where(held, x, self.upper))
+        steps = self.whole_steps.copy()
+        steps[self.free] = sigma0
+        integer = np.zeros(self.size, bool)
+        integer[self.free] = self.integer
+        return Variables(self.embed(x), steps, np.column_stack([lower, upper]), integer, self.layout)
+
+    def whole_numbers(self, x: Array) -> Array:
+        """`x` with the integers on a logarithmic scale as the numbers that they stand for."""
+        numbers = x.copy()
+        numbers[..., self._log_integers] = np.rint(np.exp(x[..., self._log_integers].clip(0, 700)))
+        return numbers
+
+    def from_whole_numbers(self, numbers: Array) -> Array:
+        """The inverse of `whole_numbers`."""
+        x = numbers.copy()
+        x[..., self._log_integers] = np.log(np.maximum(numbers[..., self._log_integers], 1))
+        return x
+
+    def spacing(self, x: Array) -> Array:
+        """The distance between the values of each integer variable, near the point `x`."""
+        spacing = np.ones(len(x))
+        spacing[self._log_integers] = np.exp(-x[self._log_integers].clip(0, 700))
+        return spacing
 
     def embed(self, x: Array) -> Array:
         """A new array of whole points, from one of free variables."""
@@ -86,12 +129,14 @@ class Variables:
     def nearest(self, x: Array) -> Array:
         """The nearest points that are inside the bounds and whole where they must be."""
         whole = np.where(self.integer, np.rint(x) + 0.0, x) if self._has_integers else x
+        if len(self._log_integers):
+            whole[..., self._log_integers] = self.from_whole_numbers(self.whole_numbers(x))[..., self._log_integers]
         return np.minimum(np.maximum(whole, self.lower), self.upper)
 
     def admits(self, full: Array) -> Mask:
         """Which whole points belong to the space, up to rounding."""
         nearest = self.embed(self.nearest(self.extract(full)))
-        return (np.abs(full - nearest) <= ROUNDING * (np.abs(nearest) + self.arguments["sigma0"])).all(axis=1)
+        return np.asarray((np.abs(full - nearest) <= ROUNDING * (np.abs(nearest) + self.whole_steps)).all(axis=1))
 
 
 def _refuse(wrong: Mask, message: str, *columns: Array) -> None:
@@ -112,7 +157,7 @@ def _numbers(name: str, given: Any) -> Array:
 def _start(x0: Any) -> Array:
     start = np.atleast_1d(_numbers("x0", x0))
     if start.ndim != 1 or not 0 < start.size <= MAX_VARIABLES:
-        raise ValueError(f"x0 must be a flat sequence of 1 to {MAX_VARIABLES:,} numbers, got shape {start.shape}")
+        raise ValueError(f"x0 must be 1 to {MAX_VARIABLES:,} numbers, got shape {start.shape}")
     _refuse(~(np.abs(start) <= HUGE), "x0[{i}] is {0}; every variable needs a finite start, within ±1e100", start)
     return start
 

@@ -1,0 +1,1 @@
+"""The search over categories, which every strategy gets. Begin with `search`."""

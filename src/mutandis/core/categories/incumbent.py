@@ -1,0 +1,151 @@
+"""The best point, and the searches of the numbers that follow it."""
+
+import math
+from enum import IntEnum
+
+import numpy as np
+
+from mutandis.common.arrays import Array, Mask
+from mutandis.common.batch import Batch
+from mutandis.common.stored import keys
+from mutandis.core.answer import Best
+from mutandis.core.categories.memory import Memory
+from mutandis.core.categories.subsearch import Builder, Subsearch
+from mutandis.core.repeats import fingerprint
+from mutandis.strategies.task import Task
+
+# A polish starts with this share of the first step sizes.
+POLISH_STEPS = 0.3
+# A rival that has not taken the lead ends after this many evaluations for each real, and as many more.
+RIVAL_LENGTH = 6
+# So many of the latest rivals are remembered, so that they are not taken again.
+RIVALS_KEPT = 1000
+# Points are the same minimum if they agree to the first share of the first step sizes, or their values to the second.
+SAME_PLACE, SAME_VALUE = 1e-4, 1e-12
+
+
+class Source(IntEnum):
+    """Who has asked for a point; `search` describes them. These are its tags."""
+
+    POLISH = 11
+    MODEL = 12
+    NEIGHBOUR = 13
+    WIDE = 14
+    RIVAL = 15
+
+
+class Incumbent:
+    """Ends a search of the numbers when the best point has left it behind, and begins the next."""
+
+    stored = keys("best", "x", "value", "anchor", "swept", "changed_at", "exact", "polish", "wide", "rival", "rivals")
+
+    def __init__(self, task: Task, build: Builder, detects_noise: bool) -> None:
+        self._task = task
+        variables = self._variables = task.space.variables
+        self._is_category = variables.levels > 0
+        self.best = Best()
+        self.x = variables.x0
+        """The best point; under noise, the one that the model takes for it."""
+        self.value = math.inf
+        self.anchor = variables.x0
+        """The same, unless it has hardly moved since. This is the point whose neighbours are tried."""
+        self.swept = False
+        """Whether all of those have been evaluated."""
+        self.changed_at = 0
+        """`nfev` when the best point last changed its options or integers."""
+        self.polish = Subsearch(task, variables.integer, build, restarts=False)
+        self.rival = Subsearch(task, variables.integer, build, restarts=False)
+        self.wide = Subsearch(task, self._is_category, build, restarts=True)
+        self.rivals: list[str] = []
+        """The combinations of options that have had their turn."""
+        self.exact = task.noisy is False or not (detects_noise and self.polish.is_possible)
+        """Whether there is no more need to look for noise. A polish that ends has found none."""
+
+    @property
+    def searches(self) -> dict[Source, Subsearch]:
+        return {Source.POLISH: self.polish, Source.WIDE: self.wide, Source.RIVAL: self.rival}
+
+    @property
+    def is_polished(self) -> bool:
+        return not self.polish.is_possible or bool(self.polish.reasons)
+
+    @property
+    def main(self) -> Subsearch:
+        """The search whose population and step size the user is shown."""
+        return self.polish if self.polish.is_running or self.wide.engine is None else self.wide
+
+    def receive(self, told: Batch) -> None:
+        """Hand each search its results, and take note of a new best point."""
+        task = self._task
+        for source, search in self.searches.items():
+            search.tell(told.take((told.tags == source) & search.holds(told.x)))
+            if task.noisy is None and search.engine is not None and search.engine.task.noisy:
+                task.noisy = True
+        self.exact = self.exact or bool(self.polish.reasons)
+        before = self.best.row
+        self.best.offer(told)
+        if self.best.row is not None and self.best.row is not before and (before is None or not task.noisy):
+            self._follow(self.best.row)
+
+    def begin_searches(self, memory: Memory) -> None:
+        """Without noise: polish the best point, and after that look further."""
+        assert self.best.row is not None
+        noisy = False if self.exact else None
+        if self.polish.is_possible and self.polish.engine is None:
+            self.polish.begin(self.x, POLISH_STEPS, noisy)
+            self.polish.tell(self.best.row)
+        if not self.is_polished:
+            return
+        if self.wide.is_possible and not self.wide.is_running:
+            self.wide.begin(self.x, 1.0, noisy)
+        engine = self.rival.engine
+        is_over = engine is None or self.rival.reasons or engine.nfev >= RIVAL_LENGTH * (engine.task.dimension + 1)
+        if self.rival.is_possible and is_over:
+            self._begin_a_rival(memory)
+
+    def follow_an_estimate(self, x: Array, value: float) -> None:
+        """Under noise: take `x` for the best point, and search all numbers with its options."""
+        self.polish.end()
+        self.rival.end()
+        self._move_to(x, value, self._is_category)
+        self.anchor = x
+        self.swept = False
+        if self.wide.is_possible and not (self.wide.is_running and self.wide.holds(x)):
+            self.wide.begin(x, POLISH_STEPS, noisy=True)
+
+    def _move_to(self, x: Array, value: float, held: Mask) -> None:
+        if (x != self.x)[held].any():
+            self.changed_at = self._task.nfev
+        self.x = x
+        self.value = value
+
+    def _follow(self, row: Batch) -> None:
+        variables, polish = self._variables, self.polish
+        x, value, source = row.x[0], float(row.values[0]), row.tags[0]
+        self._move_to(x, value, variables.integer)
+        has_moved = (np.abs(x - self.anchor) > np.where(variables.integer, 0, SAME_PLACE * variables.sigma0)).any()
+        if has_moved:
+            self.anchor = x
+            self.swept = False
+        if source == Source.RIVAL and self.rival.holds(x):
+            polish.take_over(self.rival)
+        elif not polish.holds(x):
+            polish.end()
+        elif source != Source.POLISH and polish.is_running:
+            polish.tell(row)
+        elif has_moved and polish.reasons and not math.isclose(value, polish.value, rel_tol=SAME_VALUE):
+            polish.end()
+        if not self.wide.holds(x):
+            self.wide.end()
+
+    def _begin_a_rival(self, memory: Memory) -> None:
+        """Take the best combination that has not had its turn; first of those with one other option."""
+        self.rival.end()
+        changes = (memory.x != self.x)[:, self._is_category].sum(axis=1)
+        had_their_turn = set(self.rivals)
+        for row in np.lexsort((memory.merits(), changes > 1)).tolist():
+            key = fingerprint(memory.x[row, self._is_category])
+            if changes[row] and key not in had_their_turn and memory.values[row] < math.inf:
+                self.rivals = [*self.rivals[1 - RIVALS_KEPT :], key]
+                self.rival.begin(memory.x[row], POLISH_STEPS, noisy=False)
+                return

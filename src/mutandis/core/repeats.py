@@ -1,0 +1,131 @@
+"""Keeps a search whose variables are all integer from evaluating a point twice."""
+
+import hashlib
+from collections import deque
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice, product
+
+import numpy as np
+
+from mutandis.common.arrays import Array
+from mutandis.common.batch import Batch
+from mutandis.common.request import is_repeat
+from mutandis.common.stored import keys
+from mutandis.constraints.handler import NoFeasiblePoint
+from mutandis.core.sampler import draw, from_elsewhere, prepared, unprepared
+from mutandis.space.variables import Variables
+from mutandis.strategies.base import Strategy
+
+# Evaluated points that are remembered, so that they are not asked again.
+MEMORY = 50_000
+# Rounds of plain sampling, then of ever wider sampling, before the space counts as exhausted.
+PLAIN_ROUNDS, WIDER_ROUNDS = 4, 40
+WIDENING = 1.25
+# A wider round has so many samples to spare. A handler that needs feasible points gets some of one round in so many.
+SPARE, REPAIR_EVERY = 8, 8
+# For such a handler, the last round looks at so many of the points around a feasible one, nearest first.
+NEARBY = 1000
+
+
+class Repeats:
+    """Knows the outcomes of the evaluated points, and draws others."""
+
+    stored = keys("known", "stuck")
+
+    def __init__(self, variables: Variables) -> None:
+        self.known: dict[str, list[float]] = {}
+        self.stuck = False
+        self.size = variables.count
+        self._logarithms = np.flatnonzero(variables.layout.logarithmic[variables.free])
+
+    def key(self, x: Array) -> str:
+        """What a point is known by. Logarithms that differ in their last digits may stand for one number."""
+        if len(self._logarithms):
+            x = x.copy()
+            x[self._logarithms] = np.exp(x[self._logarithms].clip(-700, 700))
+        return fingerprint(x)
+
+    @property
+    def unseen(self) -> float:
+        """How many points of the space have not been evaluated; 0 also if sampling can find none of them."""
+        return 0 if self.stuck else self.size - len(self.known)
+
+    def remember(self, told: Batch) -> None:
+        """Keep the outcomes of `told`."""
+        for x, value, constraints in zip(told.x, told.values.tolist(), told.constraints.tolist(), strict=True):
+            self.known[self.key(x)] = [value, *constraints]
+        while len(self.known) > MEMORY:
+            del self.known[next(iter(self.known))]
+
+    def draw(self, strategy: Strategy, k: int) -> tuple[Batch, Batch | None]:
+        """`k` points that are new if any can be found, and the samples on the way whose outcome is known."""
+        taken = {self.key(x) for x in strategy.task.pending.x}
+        new: list[Batch] = []
+        answered: list[Batch] = []
+        for attempt in range(PLAIN_ROUNDS - 1 if self.stuck else 0, PLAIN_ROUNDS + WIDER_ROUNDS):
+            batch = draw(strategy, k) if attempt < PLAIN_ROUNDS else self._wider(strategy, k, attempt)
+            for i, key in enumerate(map(self.key, batch.x)):
+                outcome = self.known.get(key)
+                if k and (is_repeat(batch.tags[i]) or (outcome is None and key not in taken)):
+                    new.append(batch.take(slice(i, i + 1)))
+                    taken.add(key)
+                    k -= 1
+                elif outcome is not None and attempt < PLAIN_ROUNDS:
+                    answered.append(row := batch.take(slice(i, i + 1)))
+                    row.values, row.constraints = np.array(outcome[:1]), np.array([outcome[1:]])
+            if not k:
+                self.stuck = False
+                break
+        else:
+            self.stuck = not taken
+            new.append(draw(strategy, k))
+        return Batch.join(*new), Batch.join(*answered) if answered else None
+
+    def _wider(self, strategy: Strategy, k: int, attempt: int) -> Batch:
+        """Samples from further out. Few of them are new, so the handler's work is spent on few."""
+        task = strategy.task
+        is_picky = task.constraints is not None and task.handler.feasible_only
+        if is_picky and attempt == PLAIN_ROUNDS + WIDER_ROUNDS - 1 and not self.stuck:
+            return self._nearby(strategy, k)
+        batch = unprepared(strategy, k + SPARE, WIDENING ** (attempt + 1 - PLAIN_ROUNDS))
+        batch = batch.take(np.array([self.key(x) not in self.known for x in batch.x]) | (batch.tags < 0))
+        if task.constraints is None or not is_picky:
+            return prepared(strategy, batch) if len(batch) else batch
+        feasible = task.constraints(batch.x).max(axis=1, initial=0.0) <= 0
+        if feasible.all() or self.stuck or attempt % REPAIR_EVERY:
+            return batch.take(feasible)
+        with suppress(NoFeasiblePoint):
+            return Batch.join(batch.take(feasible), prepared(strategy, batch.take(np.flatnonzero(~feasible)[:k])))
+        return batch.take(feasible)
+
+    def _nearby(self, strategy: Strategy, k: int) -> Batch:
+        """Up to `k` new feasible points around a feasible sample. Samples can miss the last few of a small set."""
+        task = strategy.task
+        assert task.constraints is not None
+        taken = set(map(self.key, task.pending.x))
+        around = islice(_outwards(draw(strategy, 1).x[0], task.space.variables), NEARBY)
+        new = (x for x in around if (key := self.key(x)) not in self.known and key not in taken)
+        points = list(islice((x for x in new if (task.constraints(x[None]) <= 0).all()), k))
+        return from_elsewhere(strategy, np.reshape(points, (len(points), task.dimension)))
+
+
+def _outwards(centre: Array, variables: Variables) -> Iterator[Array]:
+    """The whole points, in the order of the steps of 1 that lead to them from `centre`."""
+    queue, seen = deque([centre]), {centre.tobytes()}
+    yield centre
+    while queue:
+        numbers = variables.whole_numbers(queue.popleft())
+        for i, step in product(range(len(centre)), (-1, 1)):
+            moved = numbers.copy()
+            moved[i] += step
+            x = variables.nearest(variables.from_whole_numbers(moved))
+            if x.tobytes() not in seen:
+                seen.add(x.tobytes())
+                queue.append(x)
+                yield x
+
+
+def fingerprint(x: Array) -> str:
+    """A short name for a point."""
+    return hashlib.blake2b(x.tobytes(), digest_size=10).hexdigest()

@@ -1,0 +1,63 @@
+"""The form in which the user sees a point. Inside the library every point is a flat array of floats."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mutandis.common.arrays import Array, Indices, Mask
+from mutandis.common.outcomes import describe
+
+
+class Layout:
+    """Points are arrays of the shape of `x0`. `named.Named` is the layout of dicts."""
+
+    has_logarithms = False
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self.shape = shape
+        self.size = math.prod(shape)
+        self.levels: Indices = np.broadcast_to(np.intp(0), self.size)
+        """For each column, the number of options if it is a category; else 0."""
+        self.logarithmic: Mask = np.broadcast_to(False, self.size)
+        """The columns that are logarithms."""
+
+    def present(self, flat: Array) -> Any:
+        """One flat point, or rows of them, in the user's form. An array may share its memory with `flat`."""
+        return flat if len(self.shape) == 1 else flat.reshape(*flat.shape[:-1], *self.shape)
+
+    def flatten(self, points: Any, asked: Array | None = None) -> Any:
+        """The user's points, or one point, as rows. Those that `present` made of a row of `asked` become that row."""
+        if len(self.shape) == 1:
+            return points
+        points = np.asarray(points)
+        if points.size and self.shape not in (points.shape, points.shape[1:]):
+            raise ValueError(f"told points must have the shape of x0, {self.shape}; got {points.shape}")
+        return points.reshape(-1, self.size)
+
+    def taking_flat(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        """A function of the user's points as one of flat points."""
+        return function if type(self) is Layout and len(self.shape) == 1 else _Presenting(function, self)
+
+    def columns(self, flat: Array) -> dict[str, Any]:
+        """Rows of flat points as the columns of a table, with the user's values."""
+        return {f"x{i}": column for i, column in enumerate(flat.T)}
+
+    def present_errors(self, errors: Array, flat: Array) -> Any:
+        """The standard errors of the columns of a point, in the user's form and units."""
+        return errors.reshape(self.shape)
+
+    def describe(self, flat: Array) -> str:
+        """A point, for a message."""
+        return describe(self.present(flat))
+
+
+@dataclass
+class _Presenting:
+    function: Callable[..., Any]
+    layout: Layout
+
+    def __call__(self, flat: Array, *args: Any) -> Any:
+        return self.function(self.layout.present(flat), *args)

@@ -1,0 +1,145 @@
+"""A space: variables with names, in a dict."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from mutandis.common.arrays import Array
+from mutandis.common.checks import unknown
+from mutandis.space.fields import Field, Numbers, Options, entry_of, field_of, is_plain
+from mutandis.space.layout import Layout
+from mutandis.space.variables import MAX_VARIABLES, Variables
+
+
+class Named(Layout):
+    """Points are dicts. The flat point holds the columns of each name, in the order of the space."""
+
+    def __init__(self, space: Mapping[str, Any]) -> None:
+        self.fields: dict[str, Field] = {}
+        self._places: dict[str, slice] = {}
+        size = 0
+        for name, entry in space.items():
+            if not isinstance(name, str):
+                raise TypeError(f"the names in a space must be strings, got {name!r:.100}")
+            with _blamed_on(name):
+                field = self.fields[name] = field_of(entry)
+            self._places[name] = slice(size, size + field.size)
+            size += field.size
+            if size > MAX_VARIABLES:
+                raise ValueError(f"the space is past the limit of {MAX_VARIABLES:,} variables")
+        if not size:
+            raise ValueError("the space has no variables")
+        super().__init__((size,))
+        self.levels = self._each("levels")
+        self.logarithmic = self._each("log")
+        self.has_logarithms = bool(self.logarithmic.any())
+
+    def variables(self, sigma0: Any) -> Variables:
+        """The flat variables. `sigma0`, one for all or by name, serves the numbers that have no `sigma`."""
+        fields = self.fields.values()
+        start = np.concatenate([field.start for field in fields])
+        bounds = np.concatenate([np.column_stack([field.lower, field.upper]) for field in fields])
+        steps = Variables(start, None, bounds, self._each("integer"), self).whole_steps
+        steps = np.where(self.logarithmic & np.isinf(bounds).any(axis=1), 1.0, steps)
+        by_name = dict(sigma0) if isinstance(sigma0, Mapping) else dict.fromkeys(self.fields, sigma0)
+        for name in by_name.keys() - self.fields.keys():
+            raise ValueError(unknown("variable in sigma0", name, self.fields))
+        for name, field in self.fields.items():
+            if isinstance(field, Numbers) and (field.sigma is not None or by_name.get(name) is not None):
+                with _blamed_on(name):
+                    steps[self._places[name]] = field.steps(by_name.get(name) if field.sigma is None else field.sigma)
+        variables = Variables(start, steps, bounds, self._each("integer"), self)
+        variables.arguments = {
+            "x0": self,
+            "sigma0": by_name if isinstance(sigma0, Mapping) else sigma0,
+            "bounds": None,
+            "integrality": None,
+        }
+        return variables
+
+    def present(self, flat: Array) -> Any:
+        rows = np.atleast_2d(flat)
+        values = [field.present(rows[:, self._places[name]]) for name, field in self.fields.items()]
+        points = [dict(zip(self.fields, point, strict=True)) for point in zip(*values, strict=True)]
+        return points if flat.ndim == 2 else points[0]
+
+    def flatten(self, points: Any, asked: Array | None = None) -> Array:
+        if isinstance(points, Mapping):
+            points = [points]
+        elif not np.iterable(points):
+            raise TypeError(f"a point of a space is a dict, got {points!r:.100}")
+        points = list(points)
+        flat = np.array([self._flat(point) for point in points]).reshape(len(points), self.size)
+        if asked is not None and len(asked):
+            # The logarithm does not undo the exponential to the last digit, so asked points are known by their values.
+            by_values = {key.tobytes(): row for key, row in zip(self._round_trip(asked), asked, strict=True)}
+            for row in flat:
+                row[:] = by_values.get((row + 0.0).tobytes(), row)
+        return flat
+
+    def columns(self, flat: Array) -> dict[str, Any]:
+        columns = {}
+        for name, field in self.fields.items():
+            values = field.values(flat[:, self._places[name]])
+            for index in np.ndindex(field.shape):
+                columns[f"{name}{list(index)}" if index else name] = values[(slice(None), *index)]
+        return columns
+
+    def present_errors(self, errors: Array, flat: Array) -> Any:
+        slopes = np.exp(np.where(self.logarithmic, flat, 0.0))
+        shaped = {
+            name: (errors * slopes)[self._places[name]].reshape(field.shape) for name, field in self.fields.items()
+        }
+        return {name: error if error.ndim else float(error) for name, error in shaped.items()}
+
+    @property
+    def code(self) -> list[str]:
+        """The names with options that are not plain data."""
+        choices = {name: field for name, field in self.fields.items() if isinstance(field, Options)}
+        return [name for name, field in choices.items() if not is_plain(field.options)]
+
+    def stored(self) -> dict[str, Any]:
+        """The space as data."""
+        return {name: field.stored() for name, field in self.fields.items()}
+
+    @classmethod
+    def revived(cls, stored: dict[str, Any]) -> "Named":
+        """The inverse of `stored`, for a space without `code`."""
+        return cls({name: entry_of(entry) for name, entry in stored.items()})
+
+    def _each(self, attribute: str) -> Any:
+        """An attribute of the fields, for each column."""
+        fields = self.fields.values()
+        return np.repeat([getattr(field, attribute) for field in fields], [field.size for field in fields])
+
+    def _flat(self, point: Any) -> Array:
+        if not isinstance(point, Mapping):
+            raise TypeError(f"a point of a space is a dict with the keys {', '.join(self.fields)}; got {point!r:.100}")
+        for name in point.keys() - self.fields.keys():
+            raise ValueError(unknown("variable", name, self.fields))
+        columns = []
+        for name, field in self.fields.items():
+            with _blamed_on(name):
+                if name not in point:
+                    raise ValueError("it is missing from a told point")
+                columns.append(field.read(point[name]))
+        return np.concatenate(columns)
+
+    def _round_trip(self, flat: Array) -> Array:
+        """What `flatten` would make of these points, once presented."""
+        again = flat + 0.0
+        for name, field in self.fields.items():
+            if isinstance(field, Numbers) and field.log:
+                place = self._places[name]
+                again[:, place] = np.log(field.values(flat[:, place]).reshape(len(flat), field.size).astype(float))
+        return again
+
+
+@contextmanager
+def _blamed_on(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"variable {name!r}: {error}") from None
