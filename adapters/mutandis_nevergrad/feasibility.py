@@ -25,7 +25,7 @@ def find_feasible(
     Args:
         is_feasible: Whether a point meets the cheap constraints.
         centre: Where the search stands.
-        problem: Its arguments of `mt.create`, for the bounds, the integers and the first step sizes.
+        problem: The bounds, the integers and the first step sizes, as `Encoding.box` gives them.
         rng: The source of the samples.
     """
     lower, upper = problem["bounds"].T

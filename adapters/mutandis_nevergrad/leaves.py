@@ -12,6 +12,8 @@ import numpy as np
 from nevergrad.parametrization import _datalayers as layers
 from numpy.typing import NDArray
 
+import mutandis as mt
+
 Array = NDArray[np.float64]
 
 # These methods leave the inside of the bounds undistorted; the others squeeze the whole line into them.
@@ -29,6 +31,11 @@ class Reals:
         self.start = self.read(leaf)
         self.sigma = _flat(leaf.sigma.value, leaf)
         self.lower, self.upper = _raw_bounds(leaf)
+
+    def variables(self, name: str, scale: float) -> dict[str, tuple[Any, Any]]:
+        """Its entries in a space, each with its first step sizes."""
+        kind = mt.Integer if self.whole else mt.Real
+        return {name: (kind(self.lower, self.upper, start=self.start), scale * self.sigma)}
 
     def read(self, leaf: ng.p.Data) -> Array:
         return _flat(leaf._value, leaf)
@@ -65,7 +72,7 @@ class Integers(Reals):
 
 
 class Lattice(Reals):
-    """Integers on a curved scale, such as a `Log`'s: the raw numbers, in even steps that miss no value."""
+    """Integers on any other curved scale: the raw numbers, in even steps that miss no value."""
 
     whole = True
 
@@ -88,8 +95,43 @@ class Lattice(Reals):
         super().write(leaf, self.origin + self.step * x)
 
 
+class LogIntegers(Integers):
+    """The values of a `Log` that is cast to integers."""
+
+    def __init__(self, leaf: ng.p.Data) -> None:
+        super().__init__(leaf)
+        (exponent,) = layers.Exponent.filter_from(leaf)
+        self.log_sigma = self.sigma * math.log(exponent._base)
+        self.sigma = self.log_sigma * self.start
+
+    def variables(self, name: str, scale: float) -> dict[str, tuple[Any, Any]]:
+        return {name: (mt.Integer(self.lower, self.upper, start=self.start, log=True), scale * self.log_sigma)}
+
+
 class Options(Reals):
-    """The options of a `Choice`, which have no order: each has a score, and the highest is chosen."""
+    """The positions of the options that a `Choice` has taken, one for each of its repetitions."""
+
+    whole = True
+
+    def __init__(self, leaf: ng.p.Data) -> None:
+        repetitions, self.count = leaf._value.shape
+        self.start = leaf._value.argmax(axis=1).astype(float)
+        self.lower, self.upper = np.zeros(repetitions), np.full(repetitions, self.count - 1.0)
+        self.sigma = self.upper / 2
+
+    def variables(self, name: str, scale: float) -> dict[str, tuple[Any, Any]]:
+        choices = [mt.Choice(range(self.count), start=int(start)) for start in self.start]
+        return {f"{name}.{i}": (choice, None) for i, choice in enumerate(choices)}
+
+    def read(self, leaf: ng.p.Data) -> Array:
+        return np.asarray(leaf.value, dtype=float)
+
+    def write(self, leaf: ng.p.Data, x: Array) -> None:
+        leaf._value = CERTAIN * _one_hot(x, leaf)
+
+
+class Scores(Reals):
+    """A `Choice` in a dump of the first release: each option has a score, and the highest is chosen."""
 
     def __init__(self, leaf: ng.p.Data) -> None:
         super().__init__(leaf)
@@ -104,18 +146,23 @@ class Options(Reals):
         leaf._value = CERTAIN * _one_hot(x.reshape(leaf._value.shape).argmax(axis=1), leaf)
 
 
-def encode(leaf: ng.p.Data) -> Reals:
-    """The variables that suit `leaf`."""
+def encode(leaf: ng.p.Data, flat: bool) -> Reals:
+    """The variables that suit `leaf`; if the search is `flat`, those that the first release chose."""
     if layers.SoftmaxSampling.filter_from(leaf):
-        return Options(leaf)
+        return Scores(leaf) if flat else Options(leaf)
     if leaf.integer:
         operations = layers.Operation.filter_from(leaf)
         linear = layers.Add, layers.Multiply, layers.Bound
         if all(isinstance(layer, linear) or type(layer) is layers.BoundLayer for layer in operations):
             return Integers(leaf)
         if np.isfinite(_raw_bounds(leaf)).all():
-            return Lattice(leaf)
+            return LogIntegers(leaf) if not flat and _is_a_plain_log(leaf) else Lattice(leaf)
     return Reals(leaf)
+
+
+def _is_a_plain_log(leaf: ng.p.Data) -> bool:
+    curves = [layer for layer in layers.Operation.filter_from(leaf) if not _is_hard(layer)]
+    return [type(layer) for layer in curves] == [layers.Exponent] and curves[0]._base > 1 and np.max(leaf.bounds) < 1e12
 
 
 def _raw_bounds(leaf: ng.p.Data) -> tuple[Array, Array]:

@@ -12,9 +12,8 @@ from nevergrad.optimization.optimizerlib import SplitOptimizer
 import mutandis as mt
 from mutandis_nevergrad.encoding import Encoding
 from mutandis_nevergrad.feasibility import find_feasible
-from mutandis_nevergrad.leaves import Array
 
-# Where a candidate keeps the point that it was made from, since a `Choice` cannot give that back.
+# Where a candidate keeps the point that it was made from, which the layers cannot give back to the last bit.
 POINT = "mutandis_point"
 # Nevergrad's loop never ends at convergence, so these go on to new runs even without a budget.
 RESTARTING = ("auto", "cma")
@@ -24,7 +23,8 @@ class MutandisOptimizer(Optimizer):
     """The search begins at the first `ask` or `tell`: users set the seed and the constraints until then."""
 
     _encoding: Encoding
-    # A dump of the first release has neither of these.
+    # A dump of the first release has none of these.
+    _flat = True
     _is_part = False
     _hopeless = False
 
@@ -44,6 +44,7 @@ class MutandisOptimizer(Optimizer):
         self._violations = 0  # the most that have come with one loss
         self._dead_end = False  # whether the handler has found no feasible point since the last result
         self._hopeless = False  # whether a wider search has found none either
+        self._flat = False
         self._is_part = _made_by_split_optimizer()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -81,7 +82,8 @@ class MutandisOptimizer(Optimizer):
             except mt.NoFeasiblePoint:
                 self._dead_end = True
         if not self._hopeless:
-            x = find_feasible(self._encoding.is_feasible, search.mean, self._encoding.problem(1.0), self._rng)
+            encoding = self._encoding
+            x = find_feasible(encoding.is_feasible, encoding.vector(search.mean), encoding.box(1.0), self._rng)
             if x is not None:
                 return self._candidate(x)
             self._hopeless = True
@@ -97,7 +99,8 @@ class MutandisOptimizer(Optimizer):
         self._report(candidate, value, violations)
         self._dead_end = self._hopeless = False
 
-    def _candidate(self, x: Array) -> ng.p.Parameter:
+    def _candidate(self, point: Any) -> ng.p.Parameter:
+        x = self._encoding.vector(point)
         candidate = self._encoding.candidate(x)
         candidate._meta[POINT] = x
         return candidate
@@ -106,7 +109,7 @@ class MutandisOptimizer(Optimizer):
         search = self._running()
         x = candidate._meta[POINT] if POINT in candidate._meta else self._encoding.point(candidate)
         padded = [*violations, *[0.0] * (self._violations - len(violations))]
-        search.tell(x, value, padded or None)
+        search.tell(self._encoding.for_the_search(x), value, padded or None)
 
     def _widen(self, violations: int) -> None:
         """Make room for more constraints. A search keeps their number, so a new one starts at the best point."""
@@ -119,7 +122,7 @@ class MutandisOptimizer(Optimizer):
 
     def _running(self) -> mt.Optimizer:
         if self._search is None:
-            self._encoding = Encoding(self.parametrization)
+            self._encoding = Encoding(self.parametrization, self._flat)
             self._search = self._create(**self._options) if self._saved is None else self._restore(self._saved)
             self._saved = None
         return self._search

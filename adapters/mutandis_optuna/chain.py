@@ -13,6 +13,7 @@ from optuna.trial import FrozenTrial
 from mutandis_optuna import records
 from mutandis_optuna.layout import Layout, Space, has_objects
 from mutandis_optuna.ledger import Ledger
+from mutandis_optuna.points import NamedPoints
 from mutandis_optuna.search import Search
 from mutandis_optuna.settings import Settings
 
@@ -44,7 +45,7 @@ class Chain:
             search = self._extend(search, trial, space)
         self._search = search
         point = search.untold.get(trial.number)
-        params = {} if point is None else search.layout.params(point)
+        params = {} if point is None else search.layout.points.params(point)
         return {name: value for name, value in params.items() if name in space and not has_objects(space[name])}
 
     def chosen(self, trial: FrozenTrial, name: str) -> int | None:
@@ -52,7 +53,7 @@ class Chain:
         search = self._search
         if search is None or name not in search.layout.space or (point := search.untold.get(trial.number)) is None:
             return None
-        return int(search.layout.space[name].to_internal_repr(search.layout.params(point)[name]))
+        return int(search.layout.space[name].to_internal_repr(search.layout.points.params(point)[name]))
 
     def _follow(self, search: Search | None) -> Search | None:
         """The search after the newest step, from `search` or a snapshot, whichever is nearer; None if there is none."""
@@ -77,7 +78,7 @@ class Chain:
         if search is None or (search.layout.space, search.layout.constraints) != (space, constraints):
             logger.debug("trial %d begins a search over %s", trial.number, ", ".join(space))
             layout = Layout(space, constraints)
-            search = Search(layout, self.settings.create(layout, self.maximize, trial.number))
+            search = Search(layout, self.settings.create(NamedPoints(layout.space), self.maximize, trial.number))
         step = search.advance(trial.number, self.ledger.trials, self.ledger.curves, self.name)
         records.write(self.study, trial, step, search.snapshot() if search.countdown <= 0 else "")
         return search

@@ -9,7 +9,7 @@ from optuna.trial import FrozenTrial
 
 from mutandis_optuna.layout import Point
 
-VERSION = 1
+VERSION = 2
 STEP, SNAPSHOT = "mutandis:step", "mutandis:snapshot:{}"
 # Even with every character escaped, a piece fits the 65,535 bytes of MySQL's TEXT.
 PIECE = 30_000
@@ -71,7 +71,7 @@ def _step_data(trial: FrozenTrial) -> Any:
     if STEP not in trial.system_attrs:
         return None
     data = json.loads(trial.system_attrs[STEP])
-    if data["version"] != VERSION:
+    if data["version"] not in range(1, VERSION + 1):
         raise ValueError(
             f"trial {trial.number} was stored in format {data['version']!r}, and this mutandis reads up to {VERSION}; "
             "upgrade mutandis"

@@ -38,6 +38,7 @@ class Search:
         """
         parent = self.head if self.head >= 0 else None
         first = self.head + 1
+        centre = self._mean() if parent is None else None
         self._move_to(number)
         earlier = [trials[other] for other in self.untold if other != number]
         finished = [trial for trial in earlier if trial.state.is_finished()]
@@ -51,7 +52,7 @@ class Search:
         asked: dict[int, Point] = {}
         for other in [*waiting, number]:
             # A search begins with the centre, and goes on from the best of all that is known by its first ask.
-            asked[other] = self.layout.centre() if parent is None and not asked else self._ask()
+            asked[other] = centre if parent is None and not asked else self._ask()
         self.untold.update(asked)
         if parent is None:  # a first step is never replayed, since a snapshot comes with it
             return Step(number, settings, None, told=[], asked=asked, estimates={})
@@ -92,13 +93,16 @@ class Search:
         return bool(free) and not any(name in trial.params for name in free)
 
     def _ask(self) -> Point:
-        return self.optimizer.ask(1)[0].tolist()
+        return self.layout.points.to_data(self.optimizer.ask(1)[0])
+
+    def _mean(self) -> Point:
+        return self.layout.points.to_data(self.optimizer.mean)
 
     def _tell(self, trials: Iterable[FrozenTrial], estimates: dict[int, float]) -> None:
         rows = []
         for trial in trials:
             sample = self.untold.pop(trial.number)
-            point = self.layout.locate(trial, sample or self.optimizer.mean.tolist(), sampled=sample is not None)
+            point = self.layout.points.locate(trial, sample or self._mean(), sampled=sample is not None)
             # A trial that had no sample and none of the parameters says nothing about any point.
             if point is not None and (sample or self.layout.space.keys() & trial.params):
                 rows.append((point, *self.layout.outcome(trial, estimates.get(trial.number))))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import mutandis as mt
-from mutandis_optuna.layout import Layout
+from mutandis_optuna.points import NamedPoints
 
 _SET_BY_THE_STUDY = {
     "x0": "study.enqueue_trial(params)",
@@ -19,7 +19,7 @@ _SET_BY_THE_STUDY = {
 }
 # What `mt.restore` may change, so that a change needs no new search.
 _CHANGEABLE = ("budget", "target", "xtol", "ftol")
-# A study never ends at convergence. Its few trials go further spread out than spent on finite differences.
+# A study never ends at convergence. Its few trials go further in a trust region than in finite differences.
 _DEFAULTS: dict[Any, dict[str, Any]] = {"auto": {"restarts": True, "without": "descent"}, "cma": {"restarts": True}}
 
 
@@ -49,14 +49,11 @@ class Settings:
         options = {key: value for key, value in self.options.items() if key not in _CHANGEABLE}
         return _digest([self.strategy, self.sigma0, options, maximize])
 
-    def create(self, layout: Layout, maximize: bool, number: int) -> mt.Optimizer:
+    def create(self, points: NamedPoints, maximize: bool, number: int) -> mt.Optimizer:
         """The optimiser of a search that begins at trial `number`."""
         return mt.create(
             self.strategy,
-            layout.centre(),
-            np.maximum(self.sigma0 * np.array(layout.tops), 0.5 * np.array(layout.integrality)),
-            bounds=[(0, top) for top in layout.tops],
-            integrality=layout.integrality,
+            **points.problem(self.sigma0),
             maximize=maximize,
             seed=self.seed(number),
             **_DEFAULTS.get(self.strategy, {}) | self.options,

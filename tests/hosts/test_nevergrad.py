@@ -80,7 +80,8 @@ def test_the_points_are_exactly_those_of_mutandis_itself(make, seed):
 )
 def test_the_first_step_narrows_in_many_variables(n, budget, scale, step, make, created):
     make(ng.p.Array(shape=(n,)).set_mutation(sigma=3), budget, ParametrizedMutandis(scale=scale)).ask()
-    np.testing.assert_allclose(created[-1]["sigma0"], step, rtol=1e-3)
+    (steps,) = created[-1]["sigma0"].values()
+    np.testing.assert_allclose(steps, step, rtol=1e-3)
 
 
 def test_a_users_own_parts_are_registered_and_used(make):
@@ -133,8 +134,9 @@ def scalar(init, lower, upper, method="bouncing"):
 def test_bounds_and_integers_reach_the_optimiser(parameter, bounds, whole, make, created):
     make(parameter(), 10).ask()
     (arguments,) = created
-    np.testing.assert_allclose(arguments["bounds"], [bounds])
-    assert list(arguments["integrality"]) == [whole]
+    (variable,) = arguments["x0"].values()
+    np.testing.assert_allclose([*variable.low, *variable.high], bounds)
+    assert isinstance(variable, mt.Integer if whole else mt.Real)
     assert arguments["constraints"] is None
 
 

@@ -58,7 +58,7 @@ def test_points_are_those_of_the_optimiser_to_the_last_bit(sampler, monkeypatch)
     monkeypatch.setattr(mt.Optimizer, "ask", lambda self, k: asked.append(ask(self, k)) or asked[-1])
     monkeypatch.setattr(mt.Optimizer, "tell", lambda self, X, *rest: told.extend(X) or tell(self, X, *rest))
     solve(lambda t: math.log(t.suggest_float("x", 1e-7, 0.3, log=True)) ** 2 + bowl_y(t), 30, sampler)
-    assert np.array_equal(told[2:], np.vstack(asked)[:-1])
+    assert told[2:] == [point for (point,) in asked[:-1]]
 
 
 def bowl_y(trial):

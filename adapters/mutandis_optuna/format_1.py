@@ -1,11 +1,17 @@
-"""Each kind of Optuna distribution as variables of an optimiser, which run from 0 to `tops`."""
+"""The points of a search that the first release began: flat arrays, each variable from 0 to its `tops`.
+
+Such a search goes on as it was, until the study's parameters change. No new search has this form.
+"""
 
 import math
 import zlib
 from typing import Any
 
 import numpy as np
-from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
+from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
+from optuna.trial import FrozenTrial
+
+Point = list[float]
 
 # A grid has at most this many steps, which a float counts exactly.
 FINEST = 2**50
@@ -51,8 +57,6 @@ class Number:
 class Choice:
     """A switch for each choice, so that none lies between two others. Two choices share one switch."""
 
-    whole = True
-
     def __init__(self, distribution: CategoricalDistribution) -> None:
         self.distribution, self.choices = distribution, distribution.choices
         self.tops = [1.0] * (len(self.choices) if len(self.choices) > 2 else 1)
@@ -74,10 +78,39 @@ class Choice:
         return [float(index)] if len(self.tops) == 1 else [float(i == index) for i in range(len(self.tops))]
 
 
-def axis(distribution: BaseDistribution) -> Number | Choice:
-    """The variables for one parameter."""
-    if isinstance(distribution, CategoricalDistribution):
-        return Choice(distribution)
-    if isinstance(distribution, FloatDistribution | IntDistribution):
-        return Number(distribution)
-    raise TypeError(f"MutandisSampler takes float, integer and categorical distributions, got {distribution!r}")
+class FlatPoints:
+    """The parameters side by side, in the order of their names."""
+
+    def __init__(self, space: dict[str, Any]) -> None:
+        self._axes = []
+        size = 0
+        for name, distribution in space.items():
+            own = Choice(distribution) if isinstance(distribution, CategoricalDistribution) else Number(distribution)
+            self._axes.append((name, own, slice(size, size + len(own.tops))))
+            size += len(own.tops)
+
+    def to_data(self, point: Any) -> Point:
+        """A point of the optimiser as JSON data."""
+        return point.tolist()
+
+    def params(self, point: Point) -> dict[str, Any]:
+        """The parameters that `point` stands for."""
+        return {name: own.decode(point[columns], point) for name, own, columns in self._axes}
+
+    def locate(self, trial: FrozenTrial, guess: Point, sampled: bool) -> Point | None:
+        """Where `trial` was evaluated; None if that is out of range.
+
+        `guess` supplies the parameters that the trial did not use. If it is the point that was `sampled` for the
+        trial, its numbers are kept to the last bit wherever the trial followed them. A choice counts where it alone
+        is switched on, so that the search learns from the outcome of a lot.
+        """
+        point = list(guess)
+        for name, own, columns in self._axes:
+            if name not in trial.params:
+                continue
+            value = trial.params[name]
+            if not sampled or isinstance(own, Choice) or value != own.decode(guess[columns], guess):
+                if (variables := own.encode(value)) is None:
+                    return None
+                point[columns] = variables
+        return point
