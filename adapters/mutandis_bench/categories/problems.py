@@ -113,6 +113,66 @@ def _leading(parts: Parts) -> Function:
     return function
 
 
+def _rippled(parts: Parts) -> Function:
+    """A sphere with ripples that make local minima, plus a cost for each choice."""
+    costs = parts.by_level(0.5, 3)
+
+    def function(x: Array, z: Array, c: Array) -> float:
+        d = parts.offset(x, z)
+        return np.sum(d**2 + 1 - np.cos(2 * np.pi * d)) + costs(c).sum()
+
+    return function
+
+
+def _moving_far(parts: Parts) -> Function:
+    """Each choice costs little, and moves the optimum of an ellipsoid in all reals."""
+    costs, moves, ellipsoid = parts.by_level(0.2, 1), parts.by_level(-1, 1, parts.family.reals), parts.ellipsoid(30)
+    return lambda x, z, c: ellipsoid(parts.offset(x - moves(c).sum(axis=0), z)) + costs(c).sum()
+
+
+def _all_pairs(parts: Parts) -> Function:
+    """A sum of absolute values, plus a cost for every two choices."""
+    costs = parts.by_pair(list(itertools.combinations(range(parts.family.categories), 2)))
+    return lambda x, z, c: np.abs(parts.offset(x, z)).sum() + costs(c) / 2
+
+
+def _triples(parts: Parts) -> Function:
+    """A sphere, plus a cost for each choice that depends on the next two as well, as in an NK landscape."""
+    count = parts.family.categories
+    costs, tables = parts.by_level(0.2, 1), parts.rng.uniform(0, 1, (count, LEVELS, LEVELS, LEVELS))
+    tables[:, 0, 0, 0] = 0
+
+    def function(x: Array, z: Array, c: Array) -> float:
+        together = tables[np.arange(count), c, np.roll(c, 1), np.roll(c, 2)].sum()
+        return np.sum(parts.offset(x, z) ** 2) + costs(c).sum() + together
+
+    return function
+
+
+def _multiplying(parts: Parts) -> Function:
+    """Each choice multiplies the value, and sets the exponent with which one real counts."""
+    factors, exponents = parts.by_level(0.1, 0.8), parts.by_level(-0.8, 1.5)
+
+    def function(x: Array, z: Array, c: Array) -> float:
+        d = np.abs(parts.offset(x, z))
+        numbers = np.sum(d[: len(c)] ** (2 + exponents(c))) + np.sum(d[len(c) :] ** 2)
+        return np.exp(factors(c).sum()) * (1 + numbers / 4) - 1
+
+    return function
+
+
+def _saturating(parts: Parts) -> Function:
+    """Like a model's loss: flat far from the optimum, which choices move, and with two choices that interact."""
+    costs, moves, pair = parts.by_level(0.05, 0.5), parts.by_level(-1.5, 1.5), parts.by_pair([(0, 1)])
+
+    def function(x: Array, z: Array, c: Array) -> float:
+        d = parts.offset(x, z)
+        d[: len(c)] -= moves(c)
+        return 3 * np.tanh(np.sum(d**2) / 20) + costs(c).sum() + pair(c) / 2
+
+    return function
+
+
 #: The search was tuned on these.
 TUNING = {
     "adding": Family(5, 0, 5, _adding),
@@ -122,7 +182,16 @@ TUNING = {
     "chained": Family(3, 0, 6, _chained),
     "leading": Family(6, 2, 4, _leading),
 }
-FAMILIES = TUNING
+#: These were written afterwards.
+HELD_OUT = {
+    "rippled": Family(4, 1, 4, _rippled),
+    "moving-far": Family(5, 1, 3, _moving_far),
+    "all-pairs": Family(3, 2, 5, _all_pairs),
+    "triples": Family(4, 0, 5, _triples),
+    "multiplying": Family(5, 3, 5, _multiplying),
+    "saturating": Family(6, 2, 4, _saturating),
+}
+FAMILIES = TUNING | HELD_OUT
 
 
 def instance(family: Family, rng: np.random.Generator) -> Function:
