@@ -127,3 +127,20 @@ def test_a_small_feasible_set_of_integers_costs_few_constraint_calls(seed):
     result = mt.minimize(sphere, [3, 3, 3], **problem, noisy=False, budget=60, seed=seed, history=True)
     assert len(np.unique(result.history.x, axis=0)) == 25
     assert len(calls) < 30_000
+
+
+def test_a_run_without_a_budget_tries_each_option_with_numbers_of_its_own(seed):
+    best = {"sgd": (-0.5, 0.9, 0.2), "adam": (-4, 0.1, 0), "rms": (-2.5, 0.5, 0.1)}
+
+    def f(p):
+        exponent, momentum, cost = best[p["method"]]
+        return (math.log10(p["rate"]) - exponent) ** 2 + 9 * (p["momentum"] - momentum) ** 2 + cost
+
+    space = {"rate": mt.Real(1e-5, 1, log=True), "momentum": mt.Real(0, 1), "method": mt.Choice(best)}
+    assert [mt.minimize(f, space, seed=10 * seed + run).x["method"] for run in range(3)] == ["adam"] * 3
+
+
+def test_with_nothing_feasible_the_least_violating_option_is_the_answer(seed):
+    space = {"x": 1.0, "c": mt.Choice([2, 1, 0])}
+    result = mt.minimize(lambda p: -p["c"], space, constraints=lambda p: 1 + p["c"], budget=40, seed=seed)
+    assert (result.x["c"], result.success) == (0, False)

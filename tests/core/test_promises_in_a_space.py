@@ -61,7 +61,9 @@ def test_late_shuffled_lost_and_failed_results(create, seed):
     assert opt.result.fun < 1e-4
 
 
-@pytest.mark.parametrize("costly", [False, True])
+@pytest.mark.parametrize(
+    ("strategy", "costly"), [*((name, False) for name in mt.STRATEGIES), ("auto", True), ("cma", True)]
+)
 def test_a_constraint_that_depends_on_the_option(solve, costly):
     def g(p):
         return p["x"] - {"a": 3, "b": 0.5, "c": -9}[p["c"]]

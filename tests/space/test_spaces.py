@@ -236,3 +236,16 @@ def test_a_checkpoint_takes_the_same_space_again_and_no_other(path, seed):
             mt.load(path, x0=other)
     assert path.read_bytes() == stored
     assert mt.minimize(loss, SPACE, budget=90, seed=seed, checkpoint=path).fun == whole.fun
+
+
+def test_a_short_number_on_a_logarithmic_scale_comes_back_as_it_was_told():
+    opt = mt.create("cma", {"a": mt.Real(log=True)})
+    for rank, number in enumerate([5, 0.003, 7e-9, 123456.789, 3e14]):
+        opt.tell({"a": number}, -rank)
+        assert opt.result.x["a"] == number
+
+
+def test_growth_without_end_on_a_logarithmic_scale_is_no_success(seed):
+    result = mt.maximize(lambda p: math.log(p["a"]), {"a": mt.Real(1, log=True)}, seed=seed)
+    assert "unbounded" in result.reasons
+    assert not result.success

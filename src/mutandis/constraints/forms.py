@@ -108,13 +108,14 @@ class Constraints:
 
     def _row(self, point: Array) -> Array:
         pieces = []
+        shown = self.variables.layout.present(point)
         for i, part in enumerate(self.parts):
-            values = read_constraint_values(part(point.copy()), point)
+            values = read_constraint_values(part(point.copy()), shown)
             width = self.widths[i] = len(values) if self.widths[i] is None else self.widths[i]
             if len(values) != width:
                 if width is None or len(values) != 1 or values[0] < np.inf:
                     raise ValueError(
-                        f"a constraint gave {len(values)} values at {describe(point)}, but {width} at x0; "
+                        f"a constraint gave {len(values)} values at {describe(shown)}, but {width} at x0; "
                         "it must give the same number everywhere"
                     )
                 values = np.full(width, np.inf)  # one NaN for all

@@ -48,7 +48,9 @@ def read_told(X: Any, F: Any, G: Any, task: Task, sign: float, costly: int | Non
     if variables.embed(x).tobytes() != full.tobytes():
         inside = variables.admits(full)
         for point in full[~inside]:
-            logger.warning("%s is outside the bounds or not whole: it is counted but not used", describe(point))
+            logger.warning(
+                "%s is outside the bounds or not whole: it is counted but not used", variables.layout.describe(point)
+            )
         x, values, constraints, outputs = x[inside], values[inside], constraints[inside], outputs[inside]
     if task.constraints is not None:
         constraints = np.hstack([task.constraints(x), constraints])

@@ -37,6 +37,9 @@ class Verdict:
             reasons |= dict.fromkeys(reasons.keys() & CONVERGENT, "the search has found no slope to follow")
         if best.value == -math.inf and best.violation == 0:
             reasons["unbounded"] = "the objective seems unbounded: a value was infinitely good"
+        variables = task.space.variables
+        if variables.layout.has_logarithms and best.row and variables.layout.overflows(variables.embed(best.row.x[0])):
+            reasons["unbounded"] = "the objective seems unbounded: a variable has grown as far as a float can"
         if self.target.value is not None and self.target.met:
             reasons["target"] = f"reached the target of {self.sign * self.target.value:g}"
         elif self.target.needs_repeat:
@@ -49,7 +52,7 @@ class Verdict:
         elif best.row is None and task.nfev >= FAILURE_CAP:
             reasons["failed"] = f"gave up after {task.nfev} evaluations"
         if self.repeats is not None and not (task.noisy or self.repeats.unseen or self.target.needs_repeat):
-            reasons["exhausted"] = "every integer point within reach has been evaluated"
+            reasons["exhausted"] = "every point within reach has been evaluated"
         return reasons
 
     def success(self, answer: Answer, reasons: Mapping[str, str]) -> bool:

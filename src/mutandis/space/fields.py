@@ -9,13 +9,12 @@ import numpy as np
 from mutandis.common.arrays import Array
 from mutandis.common.checks import flag
 from mutandis.space.kinds import Choice, Default, Integer, Real
+from mutandis.space.layout import LOG_LIMIT
 from mutandis.space.variables import HUGE, MAX_VARIABLES
 
 MAX_OPTIONS = 100_000
 # A float holds every whole number up to the first, and a float's logarithm tells them apart up to the second.
 LARGEST_INTEGER, LARGEST_ON_A_LOG_SCALE = 2**53, 10**12
-# The ends of an open logarithmic range, which keep the values positive and finite.
-LOG_LIMIT = 690.0
 
 
 class Numbers:
@@ -45,9 +44,12 @@ class Numbers:
     def values(self, columns: Array) -> Any:
         """The user's values, from rows of columns: an array with one of `shape` for each row."""
         if self.log:
-            logs, columns = columns, np.exp(columns.clip(-LOG_LIMIT, LOG_LIMIT)).clip(self.low, self.high)
-            # What the user wrote comes back to the last digit.
-            for logarithm, written in ((self.lower, self.low), (self.upper, self.high), (self.start, self.first)):
+            logs, columns = columns, np.exp(columns.clip(-LOG_LIMIT, LOG_LIMIT))
+            columns = np.where((self.lower <= logs) & (logs <= self.upper), columns.clip(self.low, self.high), columns)
+            # What the user wrote comes back to the last digit: the bounds, the start, and short numbers that were told.
+            short = _shortened(columns).clip(self.low, self.high)
+            pairs = (np.log(short), short), (self.lower, self.low), (self.upper, self.high), (self.start, self.first)
+            for logarithm, written in pairs:
                 columns = np.where(logs == logarithm, written, columns)
         values = np.rint(columns).clip(-(2**62), 2**62).astype(np.int64) if self.integer else columns.copy()
         return values.reshape(len(columns), *self.shape)
@@ -213,6 +215,13 @@ def _revived_option(stored: Any) -> Any:
         return stored
     ((kind, items),) = stored.items()
     return {"list": list, "tuple": tuple}[kind](map(_revived_option, items))
+
+
+def _shortened(positive: Array) -> Array:
+    """Rounded to 12 significant digits."""
+    shift = (11 - np.floor(np.log10(positive))).clip(-300, 300)
+    up, down = 10.0 ** np.maximum(shift, 0), 10.0 ** np.maximum(-shift, 0)
+    return np.maximum(np.rint(positive * up / down), 1) / up * down
 
 
 def _identical(option: Any, value: Any) -> bool:

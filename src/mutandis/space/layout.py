@@ -10,6 +10,9 @@ import numpy as np
 from mutandis.common.arrays import Array, Indices, Mask
 from mutandis.common.outcomes import describe
 
+# The ends of an open logarithmic range, which keep the values positive and finite.
+LOG_LIMIT = 690.0
+
 
 class Layout:
     """Points are arrays of the shape of `x0`. `named.Named` is the layout of dicts."""
@@ -48,6 +51,10 @@ class Layout:
     def present_errors(self, errors: Array, flat: Array) -> Any:
         """The standard errors of the columns of a point, in the user's form and units."""
         return errors.reshape(self.shape)
+
+    def overflows(self, flat: Array) -> bool:
+        """Whether a point has a logarithm so large that its value can grow no further."""
+        return bool((flat[self.logarithmic] >= LOG_LIMIT).any())
 
     def describe(self, flat: Array) -> str:
         """A point, for a message."""

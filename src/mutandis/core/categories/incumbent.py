@@ -16,8 +16,9 @@ from mutandis.strategies.task import Task
 
 # A polish starts with this share of the first step sizes.
 POLISH_STEPS = 0.3
-# A rival that has not taken the lead ends after this many evaluations for each real, and as many more.
-RIVAL_LENGTH = 6
+# A rival is reviewed after this many evaluations for each real, and as many more. It goes on if its distance from the
+# best value has shrunk by the second factor since the last review.
+REVIEW_AFTER, CATCHING_UP = 3, 0.5
 # So many of the latest rivals are remembered, so that they are not taken again.
 RIVALS_KEPT = 1000
 # Points are the same minimum if they agree to the first share of the first step sizes, or their values to the second.
@@ -37,7 +38,10 @@ class Source(IntEnum):
 class Incumbent:
     """Ends a search of the numbers when the best point has left it behind, and begins the next."""
 
-    stored = keys("best", "x", "value", "anchor", "swept", "changed_at", "exact", "polish", "wide", "rival", "rivals")
+    stored = keys(
+        *("best", "x", "value", "anchor", "swept", "changed_at", "exact"),
+        *("polish", "wide", "rival", "rivals", "rival_gaps"),
+    )
 
     def __init__(self, task: Task, build: Builder, detects_noise: bool) -> None:
         self._task = task
@@ -58,6 +62,8 @@ class Incumbent:
         self.wide = Subsearch(task, self._is_category, build, restarts=True)
         self.rivals: list[str] = []
         """The combinations of options that have had their turn."""
+        self.rival_gaps: list[float] = []
+        """How far the present rival was behind at each review."""
         self.exact = task.noisy is False or not (detects_noise and self.polish.is_possible)
         """Whether there is no more need to look for noise. A polish that ends has found none."""
 
@@ -68,6 +74,12 @@ class Incumbent:
     @property
     def is_polished(self) -> bool:
         return not self.polish.is_possible or bool(self.polish.reasons)
+
+    @property
+    def has_a_close_rival(self) -> bool:
+        """Whether a combination with just one other option is having its turn. Those come first."""
+        start = self.rival.start
+        return start is not None and np.count_nonzero((start != self.x)[self._is_category]) == 1
 
     @property
     def main(self) -> Subsearch:
@@ -98,9 +110,7 @@ class Incumbent:
             return
         if self.wide.is_possible and not self.wide.is_running:
             self.wide.begin(self.x, 1.0, noisy)
-        engine = self.rival.engine
-        is_over = engine is None or self.rival.reasons or engine.nfev >= RIVAL_LENGTH * (engine.task.dimension + 1)
-        if self.rival.is_possible and is_over:
+        if self.rival.is_possible and not (self.rival.is_running and self._rival_is_promising()):
             self._begin_a_rival(memory)
 
     def follow_an_estimate(self, x: Array, value: float) -> None:
@@ -138,9 +148,17 @@ class Incumbent:
         if not self.wide.holds(x):
             self.wide.end()
 
+    def _rival_is_promising(self) -> bool:
+        engine, gaps = self.rival.engine, self.rival_gaps
+        assert engine is not None
+        if engine.nfev >= (len(gaps) + 1) * REVIEW_AFTER * (engine.task.dimension + 1):
+            gaps.append(self.rival.value - self.value)
+        return len(gaps) < 2 or 0 < gaps[-1] < CATCHING_UP * gaps[-2]
+
     def _begin_a_rival(self, memory: Memory) -> None:
         """Take the best combination that has not had its turn; first of those with one other option."""
         self.rival.end()
+        self.rival_gaps = []
         changes = (memory.x != self.x)[:, self._is_category].sum(axis=1)
         had_their_turn = set(self.rivals)
         for row in np.lexsort((memory.merits(), changes > 1)).tolist():

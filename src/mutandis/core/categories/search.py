@@ -42,6 +42,8 @@ SHORT_SWEEP = 30
 PATIENCE, MOST_PATIENCE = 8, 800
 # A run without a budget may then end. In others, the model's and the neighbours' shares fall, to this part at least.
 LEAST_PART = 0.1
+# A run without a budget also waits for the rivals with one other option, but for at most this many evaluations.
+LONGEST_RIVALRY = 2000
 # The run opens with a random point for each variable, up to this many.
 LONGEST_OPENING = 30
 # Under noise, the model names the best point once in this many evaluations.
@@ -128,6 +130,8 @@ class CategorySearch(Strategy):
             return incumbent.wide.reasons
         if not (incumbent.is_polished and incumbent.swept):
             return {}
+        if incumbent.has_a_close_rival and self.task.nfev < incumbent.changed_at + LONGEST_RIVALRY:
+            return {}
         reasons = {key: text for key, text in incumbent.polish.reasons.items() if key != "infeasible"}
         return reasons or {"ftol": "converged: no change of one option or integer is better"}
 
@@ -165,7 +169,9 @@ class CategorySearch(Strategy):
     # Points on their way out.
 
     def propose(self, k: int) -> tuple[Array, Indices]:
-        sieve = Sieve(self.task, self.known)
+        # If the opening has found nothing feasible, the least violation is the aim.
+        is_lenient = not self._is_opening and self.incumbent.best.violation > 0 and not self.task.handler.feasible_only
+        sieve = Sieve(self.task, self.known, is_lenient)
         points: list[Array] = []
         tags: list[int] = []
         shares = {} if self._is_opening else self._shares()
@@ -234,6 +240,6 @@ class CategorySearch(Strategy):
         sieve.infeasible = None
         points = sieve.sift(candidates, 1, len(self.known.known) + LAST_TRIES)
         if not points and sieve.infeasible is not None and incumbent.best.violation > 0:
-            points = [sieve.take(sieve.infeasible)]  # while nothing is feasible, the least violation is the aim
+            points = [sieve.take(sieve.infeasible)]
         self.known.stuck = not points and not sieve.taken and bool(variables.integer.all())
         return points[0] if points else incumbent.x

@@ -15,10 +15,14 @@ LOST_AFTER = 300
 
 
 class Sieve:
-    """Serves one `ask`. The one trait of a pending point is `nfev` when it was asked."""
+    """Serves one `ask`. If it is lenient, it also passes what cannot be made feasible.
 
-    def __init__(self, task: Task, known: Repeats) -> None:
+    The one trait of a pending point is `nfev` when it was asked.
+    """
+
+    def __init__(self, task: Task, known: Repeats, is_lenient: bool) -> None:
         self._task = task
+        self._is_lenient = is_lenient
         self._known = known.known
         self._key = known.key
         pending = task.pending
@@ -79,4 +83,4 @@ class Sieve:
             if feasible:
                 return moved
         self.infeasible = x if self.infeasible is None else self.infeasible
-        return None
+        return x if self._is_lenient else None
