@@ -3,11 +3,15 @@
 `python tests/ordinary.py 2000` runs that many, and lists those that fail.
 """
 
+import sys
 import zlib
 from dataclasses import dataclass
 
 import numpy as np
 from numpy import cos, exp, log, sin, sqrt, tanh
+from scipy.optimize import least_squares
+
+import mutandis as mt
 
 
 def bell(t, centre, width):
@@ -156,3 +160,38 @@ def generate(seed, models=MODELS | HELD_OUT):
     return Fit(
         label, model, np.linspace(*span, 40), truth, error, offset, unit, data_unit, x0, bounds, precision, failure
     )
+
+
+def is_solved(fit, seed):
+    """Whether the default strategy takes the misfit to 1e-5 of the first one, within 100·(n+1) evaluations."""
+    return (
+        mt.minimize(fit, fit.x0, bounds=fit.bounds, budget=fit.budget, target=fit.target, seed=seed).fun <= fit.target
+    )
+
+
+def is_local_minimum(fit, x):
+    """Whether a gradient method on the exact residuals, held near `x`, gains no more than rounding hides."""
+    scale = fit.error * fit.unit
+    low, high = x - 0.02 * scale, x + 0.02 * scale
+    if fit.bounds is not None:
+        low, high = np.maximum(low, fit.bounds[:, 0]), np.minimum(high, fit.bounds[:, 1])
+    size = sqrt(fit.misfit(fit.x0))
+    box = ((low - x) / scale - 1e-12, (high - x) / scale + 1e-12)
+    nearby = least_squares(lambda z: fit.exact_residuals(x + z * scale) / size, np.zeros(len(x)), bounds=box)
+    better = x + nearby.x * scale
+    walled_in = fit.failure != "sporadic" and fit.crashes(better)
+    return walled_in or fit.misfit(x) - fit.misfit(better) <= 1e-4 * fit.misfit(x) + 1e-9 * fit.misfit(fit.x0)
+
+
+if __name__ == "__main__":
+    count, first = int(sys.argv[1]), int(sys.argv[2]) if len(sys.argv) > 2 else 0
+    for label, models in (("tuned on", MODELS), ("held out", HELD_OUT)):
+        fits = [generate(first + i, models) for i in range(count // 2)]
+        missed = [fit.name for fit in fits if not is_solved(fit, seed=1)]
+        results = {fit.name: (fit, mt.minimize(fit, fit.x0, bounds=fit.bounds, seed=1)) for fit in fits[::4]}
+        converged = {name: (fit, result.x) for name, (fit, result) in results.items() if result.converged}
+        wrong = [name for name, (fit, x) in converged.items() if not is_local_minimum(fit, x)]
+        print(f"Models {label}: {len(fits) - len(missed)} of {len(fits)} solved", *missed, sep="\n  ")
+        print(
+            f"Without a budget: {len(converged)} of {len(results)} converged, {len(wrong)} wrongly", *wrong, sep="\n  "
+        )

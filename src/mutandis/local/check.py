@@ -9,7 +9,7 @@ import numpy as np
 from mutandis.common.arrays import Array, Indices
 from mutandis.common.stored import record
 from mutandis.local.probes import Probes
-from mutandis.local.protocol import Note, Position, Proposal
+from mutandis.local.protocol import Evaluation, Note, Position, Proposal
 from mutandis.local.region import Region
 from mutandis.models.quasi_newton import triangular_root
 
@@ -25,6 +25,10 @@ LENGTHEN, FURTHEST, FURTHEST_FROM_ZERO = 10.0, 1e3, 1e12
 # Two pairs of probes along one line, at these lengths, tell a smooth minimum from a kink. From the first to the
 # second a parabola's rise grows 64 times and a kink's 8 times; the limit lies between.
 NEAR, FAR, SMOOTH = 3.0, 24.0, 22.0
+
+
+# The rays that follow from the others: the minimum of their parabolas, and the four of the test for a kink.
+LAST = 5
 
 
 class Ray(IntEnum):
@@ -61,7 +65,7 @@ class Check:
 
     position: Position
     moves: Array
-    """The first probe of each ray, as rows. The axes come first, and the four rays of the kink test last."""
+    """The first probe of each ray, as rows. The axes come first, and the `LAST` rays after all others."""
     axes: int
     """How many axes are among them."""
     probes: Probes
@@ -79,17 +83,17 @@ class Check:
         shortest = max(SHORTEST, 10 * region.xtol) * region.steps + 1e-14 * np.abs(position.x)
         extents = np.abs(lines / shortest).max(axis=1, initial=0.0) + 1e-300
         lines *= (np.clip(extents, 1.0, 1.0 if region.precision.exact else COARSER) / extents)[:, None]
-        moves = np.vstack([np.repeat(lines, 2, axis=0), np.zeros((4, region.n))])
+        moves = np.vstack([np.repeat(lines, 2, axis=0), np.zeros((LAST, region.n))])
         moves[1::2] *= -1
         count = len(moves)
         check = cls(
             position, moves, len(axes), Probes.of(np.ones(count)), np.zeros(count, np.intp), np.zeros(count), []
         )
-        check.probes.open[-4:] = check.probes.due[-4:] = False
+        check.probes.open[-LAST:] = check.probes.due[-LAST:] = False
         gaps = position.responses[1:][position.multipliers > 0] if len(position.active) else np.empty(0)
         if (np.abs(gaps) > np.abs(position.active).dot(shortest)).any():
             check.rays[-1] = Ray.FAILS  # a constraint that holds the search back has not even been reached
-        for ray in range(count - 4):
+        for ray in range(count - LAST):
             check._close_at_bound(ray, 0.0, region)
         return check
 
@@ -120,8 +124,8 @@ class Check:
     def next_position(self) -> Position:
         """The point to go on from, with a frame that is as wide as the probes had to be."""
         old = self.position
-        seen = np.isin(self.rays[:-4], (Ray.RISES, Ray.FALLS))
-        moves = (self.moves[:-4] * self.probes.lengths[:-4, None])[seen]
+        seen = np.isin(self.rays[:-LAST], (Ray.RISES, Ray.FALLS))
+        moves = (self.moves[:-LAST] * self.probes.lengths[:-LAST, None])[seen]
         frame = triangular_root(np.vstack([moves / 2, old.frame.T]))
         x, responses = self.better if self.better and not len(old.active) else (old.x, old.responses)
         return Position(x, responses, frame, old.active, old.multipliers)
@@ -131,7 +135,12 @@ class Check:
         lengths, rounds = self.probes.lengths, self.probes.rounds
         return [Proposal(self._point(i, lengths[i], region), Note(rounds[i], i, lengths[i])) for i in due + missing]
 
-    def receive(self, x: Array, responses: Array | None, note: Note | None, region: Region) -> None:
+    def receive(self, evaluations: list[Evaluation], region: Region) -> bool:
+        for x, responses, note in evaluations:
+            self._take_in(x, responses, note, region)
+        return any(evaluation.note for evaluation in evaluations)
+
+    def _take_in(self, x: Array, responses: Array | None, note: Note | None, region: Region) -> None:
         self.probes.may_repeat = True
         if note is None or not self.probes.accept(ray := int(note.place), int(note.group), note.length):
             return
@@ -140,8 +149,10 @@ class Check:
         elif self.rays[ray] != Ray.FAILS:  # one failure may be chance
             self.rays[ray] = Ray.FAILS
             self.probes.retry(ray, 1.01 * note.length)
-        if self.ended and not self.better and not self.probes.rounds[-4:].any() and Ray.FAILS not in self.rays:
+        if self.ended and not self.better and not self.probes.rounds[-LAST:].any() and Ray.FAILS not in self.rays:
             self._test_for_a_kink(region)
+            if not region.precision.exact:
+                self._probe_the_vertex(region)
 
     def _point(self, ray: int, length: float, region: Region) -> Array:
         return region.clip(self.position.x + length * self.moves[ray])
@@ -162,7 +173,7 @@ class Check:
             self.rays[ray] = Ray.FALLS
             if not self.better or self._lagrangian(responses) < self._lagrangian(self.better[1]):
                 self.better = [x, responses]
-        elif change > RISE * error or ray >= len(self.rays) - 4:
+        elif change > RISE * error or ray >= len(self.rays) - LAST:
             self.rays[ray] = Ray.RISES
         elif self._is_far_out(length * self.moves[ray], region):
             self.rays[ray] = Ray.FLAT
@@ -188,10 +199,24 @@ class Check:
             self.rays[ray] = Ray.FLAT if last_length and self.changes[ray] == 0 else Ray.BOUND
             self.probes.open[ray] = self.probes.due[ray] = False
 
+    def _probe_the_vertex(self, region: Region) -> None:
+        """Probe where the parabolas along the search's own directions have their minima.
+
+        Where the values are rounded, the probes may have stepped over all that is lower.
+        """
+        own = slice(2 * self.axes if len(self.rays) > 2 * self.axes + LAST else 0, -LAST)
+        rose = (self.rays[own].reshape(-1, 2) == Ray.RISES).all(axis=1)
+        ahead, behind = self.probes.lengths[own].reshape(-1, 2)[rose].T
+        up_ahead, up_behind = self.changes[own].reshape(-1, 2)[rose].T
+        vertices = (up_behind * ahead**2 - up_ahead * behind**2) / (2 * (up_behind * ahead + up_ahead * behind))
+        self.moves[-LAST] = vertices.dot(self.moves[own][::2][rose])
+        if self.moves[-LAST].any():
+            self.probes.retry(len(self.rays) - LAST, 1.0)
+
     def _test_for_a_kink(self, region: Region) -> None:
         """Probe a line that mixes all the directions which rose on both sides, since nearly any line crosses a kink."""
-        rose = (self.rays[:-4].reshape(-1, 2) == Ray.RISES).all(axis=1)
-        lines = (self.moves[:-4] * self.probes.lengths[:-4, None])[::2][rose]
+        rose = (self.rays[:-LAST].reshape(-1, 2) == Ray.RISES).all(axis=1)
+        lines = (self.moves[:-LAST] * self.probes.lengths[:-LAST, None])[::2][rose]
         move = region.rng.uniform(0.5, 1, len(lines)).dot(lines) / math.sqrt(max(len(lines), 1))
         moves = np.outer([NEAR, -NEAR, FAR, -FAR], move)
         if move.any() and all(region.contains(self.position.x + move) for move in moves):

@@ -1,5 +1,7 @@
 """A point with the probes that give its gradient."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -7,13 +9,32 @@ import numpy as np
 from mutandis.common.arrays import Array, lapack
 from mutandis.common.stored import record
 from mutandis.local.probes import Probes
-from mutandis.local.protocol import Note, Proposal
+from mutandis.local.protocol import Evaluation, Note, Proposal
 from mutandis.local.region import Region
 
 # In place of a probe's number: the point itself.
 VALUE = -1
 # A probe that fails is tried this many times in all, in alternating directions.
 TRIES = 3
+# A probe is this share of the last step in the metric, but long enough to rise this far above rounding errors.
+PROBE, ABOVE_ROUNDING = 1e-3, 10.0
+# Where the function is exact, a probe is between these shares of the point's size; elsewhere, between the next.
+EXACT_PROBES, ROUGH_PROBES = (1e-13, 1e-7), (1e-5, 1e-2)
+
+Transform = Callable[[Array], Array]
+
+
+def probe_moves(root: Array, size: float, gain: float, error: float, exact: bool) -> Array:
+    """Forward differences along the metric's axes, which are as accurate in a narrow valley as on a sphere.
+
+    `gain` is that of the last step, +inf if there was none, and `error` that of a value.
+    """
+    shortest, longest = EXACT_PROBES if exact else ROUGH_PROBES
+    widths = np.hypot.reduce(root, axis=0, initial=0.0)
+    if gain == math.inf:
+        return (root * (0.15 * longest * size / widths)).T
+    reach = max(PROBE * math.sqrt(gain), ABOVE_ROUNDING * math.sqrt(error))
+    return (root * (np.clip(reach * widths, shortest * size, longest * size) / widths)).T
 
 
 @record
@@ -30,7 +51,7 @@ class Site:
     asked: bool = False
     probes: Probes | None = None
     points: list[Array] = field(default_factory=list)
-    """Where each probe was really evaluated, once it has been."""
+    """Where each probe was really evaluated, once it has been. Any after the first n are longer steps."""
     results: list[Array] = field(default_factory=list)
 
     @property
@@ -42,46 +63,79 @@ class Site:
         """Whether every probe has come back, or failed for good."""
         return self.probes is not None and not self.probes.open.any()
 
-    def value_proposal(self) -> Proposal:
-        return Proposal(self.x, Note(self.number, VALUE))
+    def wanted(self, probes: int) -> int:
+        """How many points it needs next, if it is to have so many `probes`."""
+        due = probes if self.probes is None else int(self.probes.due.sum())
+        return max(due + (not self.has_value), 1)
 
-    def probe_proposals(self, moves: Array, k: int, region: Region, repeat: bool) -> list[Proposal]:
-        """Up to `k` probes along the rows of `moves`; with `repeat`, again those that may have been lost."""
+    def allow_repeats(self) -> None:
+        """Let what is still missing be asked again, since it may have been lost."""
+        if self.probes is not None:
+            self.probes.may_repeat = True
+            self.asked = not self.has_gradient
+
+    def value_proposals(self) -> list[Proposal]:
+        """The point itself, unless it has been asked."""
+        if self.asked or self.has_value:
+            return []
+        self.asked = True
+        return [Proposal(self.x, Note(self.number, VALUE))]
+
+    def probe_proposals(self, moves: Array, k: int, region: Region) -> list[Proposal]:
+        """Up to `k` probes along the rows of `moves`."""
+        if not k:
+            return []
         if self.probes is None:
             self.probes = Probes.of(np.ones(len(moves)))
             self.points = [self.x] * len(moves)
             self.results = [np.empty(0)] * len(moves)
-        if not (repeat or self.probes.due.any()):
-            return []
         due, missing = self.probes.hand_out(k)
         lines = due + missing
-        steps = moves[lines] * self.probes.lengths[lines, None]
+        lengths, rounds = self.probes.lengths[lines], self.probes.rounds[lines].tolist()
+        steps = moves[lines] * lengths[:, None]
         if region.bounded:
             # The moves are triangular, so the probes stay independent if each one's own variable has room to move.
             own = np.array(lines, np.intp) % region.n
             ahead = self.x[own] + steps[np.arange(len(lines)), own]
             steps[(ahead > region.upper[own]) | (ahead < region.lower[own])] *= -1
-        points = region.clip(self.x + steps)
-        rounds, lengths = self.probes.rounds, self.probes.lengths
-        return [Proposal(x, Note(self.number, i, lengths[i], rounds[i])) for i, x in zip(lines, points, strict=True)]
+        rows = zip(region.clip(self.x + steps), lines, lengths.tolist(), rounds, strict=True)
+        return [Proposal(x, Note(self.number, line, length, level=turn)) for x, line, length, turn in rows]
 
-    def receive(self, x: Array, responses: Array | None, note: Note) -> None:
+    def receive(self, evaluation: Evaluation) -> None:
         """Take in the value or a probe."""
-        if note.place == VALUE:
+        x, responses, note = evaluation
+        assert note is not None
+        line = int(note.place)
+        if line == VALUE:
             if not self.has_value:
                 self.x = x
                 self.responses = np.array([np.inf]) if responses is None else responses
-        elif self.probes is not None and self.probes.accept(line := int(note.place), int(note.level), note.length):
+        elif self.probes is not None and self.probes.accept(line, int(note.level), note.length):
             if responses is not None:
                 self.points[line] = x
                 self.results[line] = responses
             elif self.probes.rounds[line] < TRIES:
                 self.probes.retry(line, -0.9 * note.length)
 
+    def jacobian(self, unit: Array, transform: Transform) -> Array | None:
+        """The gradient of each response, as rows; None if the probes do not determine one, or show no change."""
+        differences = self._differences(slice(len(unit)), unit, transform) if self.has_gradient else None
+        if differences is None:
+            return None
+        _, _, slopes, singular = lapack().dgesv(*differences)
+        return None if singular or not 0 < np.abs(slopes).max() < math.inf else np.ascontiguousarray(slopes.T)
 
-def slopes_from(moves: Array, changes: Array) -> Array | None:
-    """The gradient of each response, as rows; None if the probes do not determine one, or show no change."""
-    _, _, slopes, singular = lapack().dgesv(moves, changes)
-    if singular or not 0 < np.abs(slopes).max() < np.inf:
-        return None
-    return np.ascontiguousarray(slopes.T)
+    def curvatures(self, unit: Array, transform: Transform, jacobian: Array, weights: Array) -> Array | None:
+        """The size of the curvature of the weighted responses along each axis; None without the longer steps."""
+        differences = self._differences(slice(len(unit), None), unit, transform)
+        if differences is None:
+            return None
+        moves, changes = differences
+        curvatures = 2 * np.abs((changes - moves.dot(jacobian.T)).dot(weights)) / np.square(moves).sum(axis=1)
+        return curvatures if np.isfinite(curvatures).all() else None
+
+    def _differences(self, rows: slice, unit: Array, transform: Transform) -> tuple[Array, Array] | None:
+        results = self.results[rows]
+        if not results or self.responses[0] == math.inf or not all(len(result) for result in results):
+            return None
+        return (np.array(self.points[rows]) - self.x) / unit, transform(np.array(results)) - transform(self.responses)

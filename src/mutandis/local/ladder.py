@@ -7,7 +7,7 @@ import numpy as np
 from mutandis.common.arrays import Array, Indices
 from mutandis.common.stored import record
 from mutandis.local.probes import Probes
-from mutandis.local.protocol import Note, Position, Proposal
+from mutandis.local.protocol import Evaluation, Note, Position, Proposal
 from mutandis.local.region import Region
 
 # Each step is this many times shorter than the last, and there are at most so many.
@@ -63,7 +63,12 @@ class Ladder:
             proposals.append(Proposal(region.clip(x), Note(self.probes.rounds[axis], axis, self.probes.lengths[axis])))
         return proposals
 
-    def receive(self, x: Array, responses: Array | None, note: Note | None, region: Region) -> None:
+    def receive(self, evaluations: list[Evaluation], region: Region) -> bool:
+        for x, responses, note in evaluations:
+            self._take_in(x, responses, note, region)
+        return any(evaluation.note for evaluation in evaluations)
+
+    def _take_in(self, x: Array, responses: Array | None, note: Note | None, region: Region) -> None:
         self.probes.may_repeat = True
         if note is None or not self.probes.accept(axis := int(note.place), int(note.group), note.length):
             return

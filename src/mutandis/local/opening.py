@@ -9,22 +9,25 @@ from mutandis.common.arrays import Array, Mask
 from mutandis.common.stored import record
 from mutandis.local.merit import Merit
 from mutandis.local.probes import Probes
-from mutandis.local.protocol import Note, Position, Proposal
+from mutandis.local.protocol import Evaluation, Note, Position, Proposal
 from mutandis.local.region import Region
 
 # The first steps, as a share of the variables' scales: longer ones gain more, shorter ones stay in the valley.
 FIRST = 0.7
+# Residuals are nearly linear over shorter steps, and their model then leads further.
+FIRST_FOR_RESIDUALS = 0.2
 # A step is too long if the value rises by more than this many times its size. It shrinks by at most the factor.
 TOO_STEEP, SHRINK = 100.0, 0.03
 # A step is too short if it changes every response by less than this share of what the best axis does.
 TOO_FLAT = 1e-4
 # The most probes along one axis, and the most that are spent on lengthening its step.
 PROBES, LENGTHENINGS = 12, 3
+# The next stage's steps are evened out by this power of the changes of value, within these logarithms.
+EVEN, EVEN_WITHIN = 0.25, (-4.0, 1.0)
 # A start that fails is tried this many times, each time further off.
 STARTS = 6
 # In place of an axis.
 START = -1
-EVEN, EVENUP = 0.25, 1.0
 
 
 @record
@@ -37,6 +40,8 @@ class Opening:
     changes: list[Array]
     """What the latest probe along each axis did to the responses."""
     shortened: Mask
+    share: float
+    """The first steps, as a share of the scales."""
     sign: float = 1.0
     """The direction of the next new axis. It turns after a step that gained nothing."""
     origin: list[Array] = field(default_factory=list)
@@ -48,11 +53,12 @@ class Opening:
     """Results that came before the start's own, each as x, responses and note."""
 
     @classmethod
-    def at(cls, x: Array, responses: Array, scales: Array) -> "Opening":
+    def at(cls, x: Array, responses: Array, scales: Array, region: Region) -> "Opening":
         """Begin at `x`. Its `responses` are empty if it has not been evaluated."""
         n = len(x)
-        position = Position.at(x, responses, np.diag(FIRST * scales))
-        opening = cls(position, Probes.of(FIRST * scales), [np.zeros(1)] * n, np.zeros(n, bool))
+        share = FIRST_FOR_RESIDUALS if region.has_residuals else FIRST
+        position = Position.at(x, responses, np.diag(share * scales))
+        opening = cls(position, Probes.of(share * scales), [np.zeros(1)] * n, np.zeros(n, bool), share)
         if len(responses):
             opening.origin = [x, responses]
         return opening
@@ -72,7 +78,7 @@ class Opening:
     @property
     def scales(self) -> Array:
         """The variables' scales, as the probes have corrected them."""
-        return np.abs(self.probes.lengths) / FIRST
+        return np.abs(self.probes.lengths) / self.share
 
     @property
     def largest_change(self) -> float:
@@ -99,7 +105,12 @@ class Opening:
             proposals.append(self._probe(axis, self.probes.lengths[axis] * (self.sign if first else 1), region))
         return proposals + [self._probe(axis, -self.probes.lengths[axis], region) for axis in missing]
 
-    def receive(self, x: Array, responses: Array | None, note: Note | None, region: Region) -> None:
+    def receive(self, evaluations: list[Evaluation], region: Region) -> bool:
+        for x, responses, note in evaluations:
+            self._take_in(x, responses, note, region)
+        return any(evaluation.note for evaluation in evaluations)
+
+    def _take_in(self, x: Array, responses: Array | None, note: Note | None, region: Region) -> None:
         self.probes.may_repeat = True
         if not self._has_start:
             self._await_start(x, responses, note, region)
@@ -111,9 +122,7 @@ class Opening:
             self.sign = math.copysign(1.0, note.length if improved else -note.length)
             if not self.probes.open.any():
                 self._lengthen_flat_axes(region)
-                sizes = np.log(np.array([abs(change[0]) for change in self.changes]) + 1e-300)
-                factors = np.exp(np.clip(-EVEN * (sizes - np.median(sizes)), -4, EVENUP))
-                self.position.frame = np.diag(np.abs(self.probes.lengths) * factors)
+                self.position.frame = self._evened_frame()
         if improved and responses is not None:
             self.position.x = x
             self.position.responses = responses
@@ -137,7 +146,7 @@ class Opening:
             self.origin = [x, responses]
             early, self.early = self.early, []
             for point, result, fields in early:
-                self.receive(point, result if len(result) else None, Note(*fields) if len(fields) else None, region)
+                self._take_in(point, result if len(result) else None, Note(*fields) if len(fields) else None, region)
         elif responses is not None or note is not None:
             self.early.append([x, np.empty(0) if responses is None else responses, np.array(note or ())])
 
@@ -168,6 +177,12 @@ class Opening:
         if probes.rounds[axis] < PROBES:
             probes.retry(axis, -factor * probes.lengths[axis])
 
+    def _evened_frame(self) -> Array:
+        """The final steps, shortened where they changed the value more than most, and lengthened where less."""
+        sizes = np.log(np.array([abs(change[0]) for change in self.changes]) + 1e-300)
+        factors = np.exp(np.clip(-EVEN * (sizes - np.median(sizes)), *EVEN_WITHIN))
+        return np.diag(self.scales * FIRST * factors)
+
     def _lengthen_flat_axes(self, region: Region) -> None:
         """Probe again, further out, along each axis that has done next to nothing beside the others."""
         if self.lengthenings == LENGTHENINGS:
@@ -178,7 +193,7 @@ class Opening:
         for axis in np.flatnonzero((shares <= TOO_FLAT) & ~self.shortened).tolist():
             length = self.probes.lengths[axis]
             # No change at all gives no measure. A start near 0 may then be a variable of ordinary size.
-            ordinary = FIRST * min(0.5, (region.upper[axis] - region.lower[axis]) / 4)
+            ordinary = self.share * min(0.5, (region.upper[axis] - region.lower[axis]) / 4)
             if shares[axis]:
                 self.probes.retry(axis, length * min(0.3 / math.sqrt(shares[axis]), 100.0))
             elif region.guessed[axis] and abs(length) < ordinary / 2:

@@ -26,6 +26,10 @@ class Position:
     multipliers: Array
     """The Lagrange multiplier of every constraint; empty if they are not known."""
 
+    @property
+    def has_value(self) -> bool:
+        return len(self.responses) > 0 and self.responses[0] < np.inf
+
     @classmethod
     def at(cls, x: Array, responses: Array, frame: Array) -> "Position":
         """A position of which the constraints' gradients are not known."""
@@ -54,6 +58,16 @@ class Proposal(NamedTuple):
     note: Note
 
 
+class Evaluation(NamedTuple):
+    """A point that has come back."""
+
+    x: Array
+    responses: Array | None
+    """None if it failed."""
+    note: Note | None
+    """None if it is not the stage's own."""
+
+
 class Stage(Protocol):
     """A local search or a measurement. It never counts on a result: any may fail, come late or never come."""
 
@@ -76,5 +90,5 @@ class Stage(Protocol):
     def propose(self, k: int, region: Region) -> list[Proposal]:
         """Up to `k` points, the most useful first."""
 
-    def receive(self, x: Array, responses: Array | None, note: Note | None, region: Region) -> None:
-        """Take in one result. `responses` is None if it failed, and `note` if the point is not the stage's own."""
+    def receive(self, evaluations: list[Evaluation], region: Region) -> bool:
+        """Take in results, and say whether it was waiting for any of them."""

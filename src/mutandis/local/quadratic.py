@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mutandis.common.arrays import Array, lapack
+from mutandis.common.arrays import Array, Indices, lapack
 from mutandis.common.stored import record
 from mutandis.local.merit import Merit
 from mutandis.local.region import Region
@@ -26,6 +26,9 @@ WALL = 1e4
 MARGIN = 0.3
 # The prior on the change of the Hessian, as a share of the change of value over the radius. Noise is weighed by it.
 PRIOR = 1.0
+# The second order of the residuals joins the model while it has predicted better in more than the first share of the
+# trials. The latest trial has the second share of the say. Better means a miss below the third share of the other.
+SCORE, SCORE_RATE, BETTER = 0.7, 0.4, 0.5
 
 
 def points_fitted(n: int) -> int:
@@ -55,6 +58,12 @@ class LocalQuadratic:
     """Those of the constraints and then of the bounds, at the last minimum."""
     misses: Array = field(default_factory=lambda: np.empty(0))
     """How far each constraint was from its model at the last trial."""
+    residuals: Array = field(default_factory=lambda: np.empty(0))
+    """Those at the centre, if the value is their sum of squares."""
+    second_order: Array = field(default_factory=lambda: np.empty(0))
+    """The part of the value's Hessian that their own curvature adds."""
+    second_order_score: float = 0.0
+    """In what share of the latest trials the model has predicted better with that part than without."""
 
     @classmethod
     def flat(cls, frame: Array, count: int, size: float) -> "LocalQuadratic":
@@ -85,6 +94,11 @@ class LocalQuadratic:
         curvatures, axes, _ = lapack().dsyevd(lagrangian(self.hessians, self.multipliers))
         return np.abs(curvatures), axes
 
+    def inverse_hessian_root(self) -> Array:
+        """Rows whose products give the inverse Hessian in the user's units. No curvature counts as quite 0."""
+        curvatures, axes = self.curvature()
+        return (self.radius * self.metric.dot(axes) / np.sqrt(np.maximum(curvatures, 1e-6 * self.size + 1e-300))).T
+
     def axis_curvatures(self) -> Array:
         """The size of the value's curvature along each of the user's axes."""
         return np.abs((self.inverse * self.hessians[0].dot(self.inverse)).sum(axis=0)) / self.radius**2
@@ -101,26 +115,23 @@ class LocalQuadratic:
 
     def fit(self, x: Array, responses: Array, radius: float, region: Region) -> bool:
         """Fit around `x`, to the nearest known points. False if they make no model."""
-        self.hessians = self.hessians * (radius / self.radius) ** 2
-        self.centre = x
-        self.radius = radius
-        self.levels = responses
-        known, outcomes = region.known()
-        if outcomes.shape[1] != len(responses):
+        count = len(responses)
+        self._move_to(x, responses, radius, region)
+        known, outcomes = region.known(with_residuals=len(self.residuals) > 0)
+        if outcomes.shape[1] != count + len(self.residuals):
             return False
         z = (known - x).dot(self.inverse.T / radius)
-        squares = np.square(z).sum(axis=1)
-        rows = np.flatnonzero(
-            (squares > 1e-12) & (squares < 1e30) & (outcomes[:, 0] <= self._ceiling(responses[0], squares))
-        )
-        most = points_fitted(region.n)
-        if len(rows) > most:
-            rows = rows[np.argpartition(squares[rows], most)[:most]]
+        rows = self._nearest(z, outcomes[:, 0], points_fitted(region.n))
         jitter = region.precision.error(responses[0]) if region.precision.jitter else 0.0
-        regression = LeastChange.over(z[rows], jitter / (PRIOR * self.size + jitter + 1e-300)) if len(rows) else None
+        noise = jitter / (PRIOR * self.size + jitter + 1e-300)
+        regression = LeastChange.over(z[rows], noise) if len(rows) else None
         if regression is None:
             return False
-        gradients, hessians = regression.fit(outcomes[rows] - responses, self.hessians)
+        changes = outcomes[rows, :count] - responses
+        if len(self.residuals):
+            gradients, hessians = self._fit_residuals(regression, changes, outcomes[rows, count:] - self.residuals)
+        else:
+            gradients, hessians = regression.fit(changes, self.hessians)
         if not math.isfinite(np.abs(hessians).sum() + np.abs(gradients).sum()):
             self.hessians = np.zeros_like(hessians)
             return False
@@ -133,6 +144,36 @@ class LocalQuadratic:
         least_known = regression.axes[:, 0]
         self.least_known = -least_known if gradients[0].dot(least_known) > 0 else least_known
         return True
+
+    def _move_to(self, x: Array, responses: Array, radius: float, region: Region) -> None:
+        if region.has_residuals and not (len(self.residuals) and np.array_equal(x, self.centre)):
+            known, outcomes = region.known(with_residuals=True)
+            here = np.flatnonzero((known == x).all(axis=1))
+            self.residuals = outcomes[here[-1], len(responses) :].copy() if len(here) else np.empty(0)
+        self.hessians = self.hessians * (radius / self.radius) ** 2
+        self.centre = x
+        self.radius = radius
+        self.levels = responses
+
+    def _nearest(self, z: Array, values: Array, most: int) -> Indices:
+        """The rows to fit: neither the centre nor a wall."""
+        squares = np.square(z).sum(axis=1)
+        rows = np.flatnonzero((squares > 1e-12) & (squares < 1e30) & (values <= self._ceiling(self.levels[0], squares)))
+        return rows[np.argpartition(squares[rows], most)[:most]] if len(rows) > most else rows
+
+    def _fit_residuals(self, regression: LeastChange, changes: Array, moves: Array) -> tuple[Array, Array]:
+        """The model of a sum of squares, from how the residuals r have moved: by d.
+
+        The sum changes by 2·r·d + d·d. The second part gives Gauss and Newton's curvature, through the Jacobian. The
+        first is fitted like any response: it has the gradient, and the curvature that large residuals add.
+        """
+        jacobian = regression.gradients(moves)
+        changes[:, 0] = 2 * moves.dot(self.residuals)
+        self.hessians[0] = 0
+        gradients, hessians = regression.fit(changes, self.hessians)
+        self.second_order = hessians[0].copy()
+        hessians[0] = 2 * jacobian.T.dot(jacobian) + (self.second_order if self.second_order_score > SCORE else 0)
+        return gradients, hessians
 
     def minimum(self, reach: float, region: Region, merit: Merit | None) -> Array:
         """The z of the minimum with |z| ≤ `reach`. With `merit`, that and the multipliers follow the solution."""
@@ -159,11 +200,18 @@ class LocalQuadratic:
         return merit(levels) - merit(Model(levels, self.gradients, self.hessians).at(z))
 
     def note_miss(self, x: Array, responses: Array, cheap: int) -> None:
-        """Compare the constraints at a trial with their models. The `cheap` ones come first, and are always met."""
-        if len(responses) > 1:
-            z = self.inverse.dot(x - self.centre) / self.radius
-            self.misses = np.abs(responses - Model(self.levels, self.gradients, self.hessians).at(z))[1:]
-            self.misses[:cheap] = 0
+        """Compare a trial with the model. The `cheap` constraints come first, and are always met."""
+        if len(responses) == 1 and not len(self.second_order):
+            return
+        z = self.inverse.dot(x - self.centre) / self.radius
+        misses = responses - Model(self.levels, self.gradients, self.hessians).at(z)
+        self.misses = np.abs(misses[1:])
+        self.misses[:cheap] = 0
+        if len(self.second_order):  # as in NL2SOL (Dennis, Gay and Welsch, 1981)
+            part = z.dot(self.second_order).dot(z) / 2
+            miss_without = misses[0] + (part if self.second_order_score > SCORE else 0)
+            helps = abs(miss_without - part) < BETTER * abs(miss_without)
+            self.second_order_score += SCORE_RATE * (helps - self.second_order_score)
 
     def stretch(self) -> None:
         """Lengthen the metric where the function is flat and shorten it where it is curved, at the same volume."""
@@ -185,6 +233,8 @@ class LocalQuadratic:
         self.inverse = inverse.dot(self.inverse)
         self.gradients = self.gradients.dot(change)
         self.hessians = np.matmul(change, np.matmul(self.hessians, change))
+        if len(self.second_order):
+            self.second_order = change.dot(self.second_order).dot(change)
 
     def _ceiling(self, level: float, squares: Array | float) -> Array | float:
         return level + WALL * (abs(level) + self.size * (1 + squares)) if level or self.size else math.inf

@@ -1,5 +1,7 @@
 """The problem as a local search sees it."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from mutandis.common.arrays import Array, Mask
@@ -24,6 +26,7 @@ class Region:
         rng: np.random.Generator,
         xtol: float,
         ftol: float,
+        residuals: Archive | None = None,
     ) -> None:
         self.continuous = ~variables.integer
         self.n = int(self.continuous.sum())
@@ -44,6 +47,8 @@ class Region:
         self.precision = Precision()
         self._constraints = constraints
         self._archive = archive
+        self._residuals = residuals
+        self.has_residuals = residuals is not None
 
     def embed(self, x: Array) -> Array:
         """Whole points, from rows of continuous variables."""
@@ -59,13 +64,19 @@ class Region:
         whole[self.continuous] = frame
         return whole
 
+    def select(self, whole: Array) -> Iterable[tuple[int, Array]]:
+        """The number and the continuous variables of each row that lies in the region."""
+        if self.n == len(self.held):
+            return enumerate(whole)
+        return ((i, whole[i, self.continuous]) for i in np.flatnonzero(self.holds(whole)).tolist())
+
     def holds(self, whole: Array) -> Mask:
         """Which rows have the integer values of the region."""
         return (whole == self.held)[:, ~self.continuous].all(axis=1)
 
-    def known(self) -> tuple[Array, Array]:
-        """The points of the archive that lie in the region, and their responses."""
-        archive = self._archive
+    def known(self, with_residuals: bool = False) -> tuple[Array, Array]:
+        """The points of the archive that lie in the region, and their responses, followed by any residuals."""
+        archive = self._residuals if with_residuals and self._residuals is not None else self._archive
         if self.n == len(self.held):
             return archive.x, archive.responses
         rows = self.holds(archive.x)

@@ -9,7 +9,7 @@ import numpy as np
 from mutandis.common.arrays import Array
 from mutandis.common.stored import record
 from mutandis.local.merit import Merit, violation
-from mutandis.local.protocol import Note, Position, Proposal
+from mutandis.local.protocol import Evaluation, Note, Position, Proposal
 from mutandis.local.quadratic import LocalQuadratic
 from mutandis.local.region import Region
 
@@ -27,7 +27,7 @@ SPREADING = 0.5
 # Further workers try these multiples of the radius, one for each so many points asked.
 OTHER_RADII, POINTS_PER_TRIAL = (2.5, 0.4, 6.0, 0.15), 4
 # The remaining workers sample around the trial, at this share of its length.
-SAMPLING = 0.5
+SAMPLING = 1.0
 # The shares of the radius that are tried in turn, until the model's minimum promises a gain.
 RETREATS = (1.0, 0.3, 0.06, 0.005)
 # A radius that has grown this many times is following a slope without end.
@@ -60,10 +60,12 @@ class TrustRegion:
     """Whether a trial from the present centre is under way."""
     unplanned: int = 0
     """Other results since then. Too many mean that the trial is lost."""
-    target: Array = field(default_factory=lambda: np.empty(0))
+    lead: Array = field(default_factory=lambda: np.empty(0))
     """The step of that trial, in the metric."""
     should_spread: bool = False
     should_stretch: bool = False
+    samples: int = 0
+    """Those that have come back since the metric was last stretched."""
     idle: int = 0
     """Trials in a row that changed nothing."""
     trials: int = 0
@@ -92,7 +94,12 @@ class TrustRegion:
             return []
         return proposals + self._samples(k - len(proposals), region)
 
-    def receive(self, x: Array, responses: Array | None, note: Note | None, region: Region) -> None:
+    def receive(self, evaluations: list[Evaluation], region: Region) -> bool:
+        for x, responses, note in evaluations:
+            self._take_in(x, responses, note, region)
+        return self.idle > 0 or any(e.note and e.note.group == Kind.TRIAL for e in evaluations)
+
+    def _take_in(self, x: Array, responses: Array | None, note: Note | None, region: Region) -> None:
         if responses is not None and self.model.is_wall(x - self.x, responses[0], self.responses[0], self.radius):
             responses = None
         better = responses is not None and self.merit.prefers(responses, self.responses)
@@ -102,6 +109,7 @@ class TrustRegion:
             self._avoid(x, note)
         if note is not None and note.group != Kind.SAMPLE:
             self.success_rate += (better - self.success_rate) / (region.n + 10)
+        self.samples += note is not None and note.group == Kind.SAMPLE
         self.unplanned += 1
         if better or self.unplanned > region.n or (note is not None and note.group != Kind.SAMPLE):
             self.planned = False
@@ -115,10 +123,11 @@ class TrustRegion:
         """Fit the model anew, and choose the next points by it."""
         self.planned = True
         self.unplanned = 0
-        self.target = np.zeros(region.n)
-        if self.should_stretch:
-            self.should_stretch = False
+        self.lead = np.zeros(region.n)
+        if self.should_stretch or self.samples > region.n:
             self.model.stretch()
+            self.should_stretch = False
+            self.samples = 0
         reach = self.radius * np.abs(self.model.metric).sum(axis=1)
         if region.is_negligible(reach, self.x) or self.radius > RUNAWAY or self.idle > region.n + 2:
             self.ended = True
@@ -164,7 +173,7 @@ class TrustRegion:
         if not (0 < promise < math.inf and step.any()) or (unseen and not violation(self.responses)):
             return None
         if leading:
-            self.target = step
+            self.lead = step
         return Proposal(x, Note(Kind.TRIAL, radius, math.sqrt(step.dot(step)), self.merit(self.responses), promise))
 
     def _without_promise(self, region: Region) -> list[Proposal]:
@@ -188,9 +197,9 @@ class TrustRegion:
         """Points around the trial, for the workers that remain. They make the next model."""
         if count <= 0:
             return []
-        length = math.sqrt(self.target.dot(self.target))
+        length = math.sqrt(self.lead.dot(self.lead))
         spread = SAMPLING * max(length, 0.2 * self.radius) / math.sqrt(region.n)
-        steps = self.target + spread * region.rng.standard_normal((count, region.n))
+        steps = self.lead + spread * region.rng.standard_normal((count, region.n))
         return [Proposal(x, Note(Kind.SAMPLE)) for x in region.clip(self.x + steps.dot(self.model.metric.T))]
 
     def _judge(self, x: Array, responses: Array | None, note: Note, better: bool, region: Region) -> None:

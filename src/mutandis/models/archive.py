@@ -1,5 +1,7 @@
 """A bounded memory of evaluated points."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mutandis.common.arrays import Array
@@ -8,6 +10,8 @@ from mutandis.common.stored import keys
 
 # Larger values are usually stand-ins for a failure, and would overflow in a fit.
 LARGEST = 1e150
+# The most residuals that are kept, unless a model needs more points than that allows.
+MOST_RESIDUALS = 2**19
 
 
 class Archive:
@@ -35,3 +39,16 @@ class Archive:
             self.responses = responses[:0]
         self.x = np.concatenate([self.x, x])[-self.capacity :]
         self.responses = np.concatenate([self.responses, responses])[-self.capacity :]
+
+
+class ResidualArchive(Archive):
+    """The same with each point's residuals after its responses. It keeps fewer points if there are very many."""
+
+    def add(self, batch: Batch) -> None:
+        if not batch.outputs.size:
+            return
+        n, width = batch.x.shape[1], batch.outputs.shape[1]
+        self.capacity = min(self.capacity, max(2 * n + 3, MOST_RESIDUALS // width))
+        # The best come last, so that a large batch does not push them out.
+        batch = batch.take(np.argsort(-batch.values, kind="stable")[-self.capacity :])
+        super().add(replace(batch, constraints=np.hstack([batch.constraints, batch.outputs])))

@@ -19,6 +19,7 @@ ERROR = 0.001
 SIZING = 0.7
 # The prior on a change of all curvatures alike. It lets one point show a round bowl.
 ROUND = 4.0
+# The prior on a change along each axis of z. Variables often differ in scale, and act on their own.
 DIAGONAL = 2.0
 
 

@@ -49,6 +49,7 @@ def give_auto_its_parts(state: State) -> None:
     auto |= _surrogate(old["guide"], len(x0))
     auto |= {
         "cma": _part(**{key: old[key] for key in CMA_KEYS}),
+        "residuals": None,
         "phase": _record("Phase", name=phase),
         "local": _local(stage, x0, sigma0[~integer]),
         "findings": _findings(part(state, "best")["row"], x0),
@@ -131,22 +132,14 @@ def _local(stage: Any, x0: Any, steps: Any) -> dict[str, Any]:
     return _part(
         region=_part(held=x0, steps=steps, precision=_record("Precision", exact=stage is not None)),
         stage=stage,
+        attempt=_record("Attempt"),
         ending=None,
         number=1,
-        record=math.inf,
-        spent=0,
-        resumptions=0,
         span=0.0,
-        origin=[],
-        rough=False,
-        polishing=False,
-        entered=0,
-        curvatures=np.empty(0),
-        rugged=False,
         waited=0,
         batch=1,
         measured_at=math.inf,
-        measurements=[],
+        queue=[],
     )
 
 

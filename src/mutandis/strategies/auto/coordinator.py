@@ -12,16 +12,17 @@ from mutandis.common.checks import choice
 from mutandis.common.request import Request
 from mutandis.common.stored import keys
 from mutandis.local.check import SHORTEST
+from mutandis.local.ending import Ending, Outcome
 from mutandis.local.quadratic import points_fitted
 from mutandis.local.region import Region
-from mutandis.local.run import NOTE_WIDTH, Ending, LocalRun, Outcome
-from mutandis.models.archive import Archive
+from mutandis.local.run import NOTE_WIDTH, TRUST_REGION_UP_TO, LocalRun
+from mutandis.models.archive import Archive, ResidualArchive
 from mutandis.step_size.protocol import StepSize
 from mutandis.strategies.auto.findings import Findings
 from mutandis.strategies.auto.noise import NoiseGauge
 from mutandis.strategies.auto.phases import Phase
 from mutandis.strategies.auto.progress import Progress, feasible_value
-from mutandis.strategies.auto.schedule import Schedule, guessed_scales
+from mutandis.strategies.auto.schedule import Schedule, guessed_scales, scales_are_doubtful
 from mutandis.strategies.auto.shell import FULL_UP_TO, Shell
 from mutandis.strategies.auto.surrogate import Surrogate
 from mutandis.strategies.task import Task
@@ -45,8 +46,6 @@ DOUBLING = 2.0
 FAINT = 1e-5
 # Without restarts, a run ends when faint noise has hidden all differences for this many generations.
 HIDDEN_FOR = 20
-NM = 1.0
-MIXED_FIRST = False
 
 
 class Auto(Shell):
@@ -62,7 +61,18 @@ class Auto(Shell):
         without: The names of mechanisms to leave out.
     """
 
-    stored = keys("phase", "archive", "local", "findings", "surrogate", "gauge", "progress", "schedule", "polished_at")
+    stored = keys(
+        "phase",
+        "archive",
+        "residuals",
+        "local",
+        "findings",
+        "surrogate",
+        "gauge",
+        "progress",
+        "schedule",
+        "polished_at",
+    )
     detects_noise = True
 
     def __init__(
@@ -84,7 +94,10 @@ class Auto(Shell):
         self.gauge = NoiseGauge(n)
         self.progress = Progress()
         self.schedule = Schedule(task, self.popsize)
-        region = Region(variables, task.constraints, self.archive, task.rng, task.xtol, task.ftol)
+        self.residuals = (
+            ResidualArchive(n, 2 * points_fitted(n)) if task.residuals and n <= TRUST_REGION_UP_TO else None
+        )
+        region = Region(variables, task.constraints, self.archive, task.rng, task.xtol, task.ftol, self.residuals)
         region.steps = guessed_scales(variables)[region.continuous]
         self.local = LocalRun(
             region, self.uses | (set() if task.noisy is False else {"repeats"}), self.schedule.is_ample
@@ -96,7 +109,7 @@ class Auto(Shell):
         """`nfev` when the latest local search ended."""
         self.phase = Phase.EVOLUTION
         self._size_the_archive()
-        if self.has_local and (MIXED_FIRST or not task.space.integers):
+        if self.has_local and (not task.space.integers or scales_are_doubtful(variables)):
             self._search_first(variables.x0, np.empty(0))
 
     # What the optimiser sees.
@@ -168,15 +181,14 @@ class Auto(Shell):
             if Request.LOCAL in told.tags.tolist():
                 told = told.take(told.tags != Request.LOCAL)
         told = self.cma.receive(told)
-        if self.has_surrogate or self.has_local:
-            self.archive.add(told)
+        self._remember(told)
         return told.take(told.tags != Request.DISTANT) if Request.DISTANT in told.tags.tolist() else told
 
     def _receive_in_local_search(self, told: Batch) -> None:
         notes = told.traits * (told.tags == Request.LOCAL)[:, None]  # a handler may have drawn the point anew
         informative = self.local.are_informative(notes)
         if informative.any():
-            self.archive.add(told if informative.all() else told.take(informative))
+            self._remember(told if informative.all() else told.take(informative))
         before = self.local.x
         self.local.receive(told.x, told.responses, notes)
         self.schedule.local_spent += len(told)
@@ -185,6 +197,12 @@ class Auto(Shell):
             self._after_local_search()
         elif not np.array_equal(before, self.local.x):
             self.age += 1
+
+    def _remember(self, told: Batch) -> None:
+        if self.has_surrogate or self.has_local:
+            self.archive.add(told)
+        if self.residuals is not None:
+            self.residuals.add(told)
 
     def _note_noise(self, difference: float, value: float) -> None:
         """Take the function for noisy, unless the noise is too faint to matter: then it merely limits the precision."""
@@ -303,7 +321,7 @@ class Auto(Shell):
         self.age += 1  # results that are still under way are late now
         if ending.outcome is not Outcome.NOTHING:
             self.schedule.note(feasible_value(ending.position.responses), by_local_search=not polished)
-            self.schedule.rugged |= phase is Phase.FIRST_SEARCH and self.local.rugged
+            self.schedule.rugged |= phase is Phase.FIRST_SEARCH and self.local.attempt.rugged
         if polished:
             self.phase = Phase.EVOLUTION
             self.progress.polished = bool(self.task.space.integers) and not stalled
@@ -312,8 +330,7 @@ class Auto(Shell):
             self.schedule.note_scales(self.local.region.steps)
             self.local.rescale(findings.value)
         elif phase in (Phase.FIRST_SEARCH, Phase.RESCALE):
-            if not self.task.space.integers:
-                self.schedule.note_scales(self.local.region.steps)
+            self.schedule.note_scales(self.local.region.steps)
             self._go_on_from(findings.ending)
         elif stalled and phase is Phase.NEW_START:
             self._go_on_from(ending)
@@ -321,7 +338,7 @@ class Auto(Shell):
             self._start_again()
 
     def _doubts_the_scales(self, ending: Ending) -> bool:
-        if ending.outcome in (Outcome.NOTHING, Outcome.DROWNED) or not self.local.origin or self.task.space.integers:
+        if ending.outcome in (Outcome.NOTHING, Outcome.NOISY) or not self.local.attempt.origin:
             return False
         return ending.outcome is Outcome.PLATEAU or bool(self.local.region.guessed.any())
 
@@ -329,8 +346,12 @@ class Auto(Shell):
 
     def _go_on_from(self, ending: Ending | None) -> None:
         """Start CMA-ES where a local search has ended: narrow if it stalled, else wide."""
-        if ending is None or self.task.space.integers:
+        if ending is None:
             self.phase = Phase.EVOLUTION
+            return
+        if self.task.space.integers:
+            self.cma.begin_at(self.findings.x, np.diag(self.schedule.next_scales()), self.cma.first_popsize)
+            self._begin()
             return
         position = ending.position
         rugged = self.schedule.rugged
@@ -340,7 +361,7 @@ class Auto(Shell):
         frame = np.eye(self.n)
         if ending.outcome in (Outcome.CONVERGED, Outcome.STALLED):
             axes, lengths, _ = np.linalg.svd(position.frame / scales[:, None])
-            frame = axes * np.maximum(lengths / lengths[0], 1e-6) ** (NM if narrow else METRIC)
+            frame = axes * np.maximum(lengths / lengths[0], 1e-6) ** (1.0 if narrow else METRIC)
             if narrow:
                 frame *= np.clip(FOLLOW * lengths[0], NARROWEST, max(WIDEST, lengths[0] / 1e3))
         popsize = self.schedule.afford() if rugged and not narrow else self.cma.first_popsize

@@ -7,9 +7,9 @@ import numpy as np
 from mutandis.common.arrays import Array
 from mutandis.common.batch import Batch
 from mutandis.common.stored import keys
+from mutandis.local.ending import Ending, Outcome
 from mutandis.local.merit import violation
 from mutandis.local.region import Region
-from mutandis.local.run import Ending, Outcome
 from mutandis.strategies.auto.progress import feasible_value
 
 # A value is better than another if it is lower by this many times its error, and by this share.
@@ -70,7 +70,7 @@ class Findings:
             return True
         tolerance = np.zeros(len(x))
         tolerance[region.continuous] = max(SAME_PLACE, 10 * region.xtol) * region.steps
-        finished = self.ending is not None and self.ending.outcome is not Outcome.RUGGED
+        finished = self.ending is not None and self.ending.outcome is not Outcome.ABANDONED
         return finished and bool((np.abs(x - self.x) <= tolerance).all())
 
     def note(self, ending: Ending, polished: bool) -> bool:
@@ -83,7 +83,7 @@ class Findings:
             is_record = value < math.inf and not self.covers(x, value)
             if self.ending is None or (is_record and value <= feasible_value(self.ending.position.responses)):
                 self.ending, self.x, self.confirmed = ending, x, False
-            if ending.outcome is not Outcome.RUGGED:
+            if ending.outcome is not Outcome.ABANDONED:
                 self.value = min(self.value, value)
             self.violation = min(self.violation, violation(responses))
             at_record = value <= self.value + SIGNIFICANT * self._region.resolution(value) < math.inf

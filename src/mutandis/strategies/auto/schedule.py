@@ -27,6 +27,12 @@ def guessed_scales(variables: Variables) -> Array:
     return np.where(variables.guessed & (variables.sigma0 > DIFFERENT * by_start), by_start, variables.sigma0)
 
 
+def scales_are_doubtful(variables: Variables) -> bool:
+    """Whether some continuous variable has neither a `sigma0` of the user's nor bounds that tell its scale."""
+    by_range = guessed_scales(variables) == (variables.upper - variables.lower) / 4
+    return bool((variables.guessed & ~variables.integer & ~by_range).any())
+
+
 class Schedule:
     """Local searches find the best of many funnels, large populations the bottom of a rugged one. They take turns."""
 
@@ -66,8 +72,10 @@ class Schedule:
             self.local_record = min(self.local_record, value)
 
     def note_scales(self, scales: Array) -> None:
-        """Take note of the scales that a local search has measured."""
+        """Take note of the scales that a local search has measured for the continuous variables."""
         sigma0 = self._task.space.variables.sigma0
+        scales, continuous = sigma0.copy(), scales
+        scales[~self._task.space.integer] = continuous
         differ = (scales > DIFFERENT * sigma0) | (DIFFERENT * scales < sigma0)
         self.measured = np.where(differ, scales, sigma0) if differ.any() else None
 
