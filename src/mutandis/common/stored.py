@@ -19,5 +19,8 @@ def record(kind: Class) -> Class:
     A part exists from the start, and loading fills it in. A record is created anew, from the name of its class and
     of each field, so those names are part of the format.
     """
+    other = RECORDS.get(kind.__name__, kind)
+    if other.__module__ != kind.__module__:
+        raise TypeError(f"{kind.__name__} is already the name of a record, in {other.__module__}")
     RECORDS[kind.__name__] = kind
     return kind

@@ -3,12 +3,15 @@
 import numpy as np
 
 from mutandis.common.arrays import Array
+from mutandis.constraints.differences import GOLDEN
 from mutandis.constraints.forms import Constraints
-from mutandis.models.least_distance import box_rows, relaxed_least_distance
+from mutandis.models.least_distance import box_rows, least_distance, relaxed_least_distance
 
 MAX_STEPS = 20
 # A violation that a step leaves as it was, though it is this many rounding errors large, has few digits.
 COARSE = 100.0
+# Cutting planes: the most that are tried for each variable, and the share by which their points avoid a kink.
+CUTS, ASIDE = 3, 1e-5
 
 
 def project(x: Array, metric: Array, constraints: Constraints) -> tuple[Array, bool]:
@@ -18,7 +21,9 @@ def project(x: Array, metric: Array, constraints: Constraints) -> tuple[Array, b
     """
     variables = constraints.variables
     if not variables.integer.any():
-        return _descend(x, metric, constraints)
+        point, feasible = _descend(x, metric, constraints)
+        cut = None if feasible else _cut(x, metric, constraints)
+        return (point, feasible) if cut is None else (cut, True)
     rounded = variables.nearest(x)
     for _ in range(2):
         point, feasible = _descend(rounded, np.where(variables.integer[:, None], 0.0, metric), constraints)
@@ -61,3 +66,33 @@ def _descend(x: Array, metric: Array, constraints: Constraints) -> tuple[Array, 
         x = np.clip(x + metric.dot(solution[0]), lower, upper)
         levels = constraints(x[None])[0]
     return x, bool(levels.max(initial=0.0) <= 0)
+
+
+def _cut(x: Array, metric: Array, constraints: Constraints) -> Array | None:
+    """A feasible point near `x` by Kelley's cutting planes; None if they find none.
+
+    At the kinks of a constraint such as max(x) ≤ 1, each Gauss-Newton step undoes the last. Here all of them count.
+    """
+    variables = constraints.variables
+    point = x = np.clip(x, variables.lower, variables.upper)
+    normals, heights = box_rows(x, metric, variables.lower, variables.upper)
+    for attempt in range(min(CUTS * len(x), 100)):
+        violated = constraints(point[None])[0] > 0
+        if not violated.any():
+            return point
+        # Right on a kink, differences give the slope of neither side.
+        size = np.abs(point) + 0.1 * variables.sigma0
+        pattern = GOLDEN * (attempt + 1) * np.arange(1, len(x) + 1) ** 2 % 1 - 0.5
+        aside = np.clip(point + ASIDE * size * pattern, variables.lower, variables.upper)
+        levels = constraints(aside[None])[0]
+        if not np.isfinite(levels).all():
+            return None
+        slopes = constraints.jacobian(aside, levels)[violated]
+        inset = 1e-7 * np.abs(slopes).dot(np.abs(point - aside))
+        normals = np.vstack([normals, slopes.dot(metric)])
+        heights = np.append(heights, levels[violated] + slopes.dot(x - aside) + inset)
+        solution = least_distance(np.zeros(metric.shape[1]), normals, heights) if slopes.any() else None
+        if solution is None:
+            return None
+        point = np.clip(x + metric.dot(solution[0]), variables.lower, variables.upper)
+    return None

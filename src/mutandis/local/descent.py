@@ -8,7 +8,7 @@ import numpy as np
 from mutandis.common.arrays import Array
 from mutandis.common.stored import record
 from mutandis.local.differences import Site, probe_moves
-from mutandis.local.line import Line
+from mutandis.local.line import SearchLine
 from mutandis.local.line_search import next_length
 from mutandis.local.merit import Merit, violation
 from mutandis.local.power import Power
@@ -56,7 +56,7 @@ class Descent:
     """Whether it will measure each variable's curvature."""
     calibrated: bool
     """Whether the metric has the size of the inverse Hessian, and not just its shape."""
-    line: Line | None = None
+    line: SearchLine | None = None
     """None while the centre's gradient is measured."""
     evaluated: Site | None = None
     """The best trial, while the centre is a point beside it whose gradient has only been interpolated."""
@@ -211,7 +211,7 @@ class Descent:
             step, self.multipliers = solution[0], solution[1][: len(levels)]
             self.merit.adapt(self.multipliers, np.hypot.reduce(gradients, axis=1, initial=0.0))
         slope = float(gradients[0].dot(step)) - self.merit(np.append(0.0, levels))
-        line = Line(x, frame.dot(step), frame, slope, self.sites)
+        line = SearchLine(x, frame.dot(step), frame, slope, self.sites)
         distance = line.distance(1.0, self.unit)
         if -math.inf < slope < 0 and 1e-15 < distance < math.inf:
             self.ended = False
@@ -219,7 +219,7 @@ class Descent:
             self._plan_probes(min([-slope, *self.gains[-1:]]), len(self.gains) + 1, region)
             line.lead(min(1.0, max(LONGEST * math.sqrt(region.n), self.paid) / distance), region)
 
-    def _continue_line_search(self, line: Line, region: Region) -> None:
+    def _continue_line_search(self, line: SearchLine, region: Region) -> None:
         """Try another length, or move to the best trial."""
         level = self._merit_of(self.centre)
         tried = [(self._merit_of(site) - level, site) for site in line.sites if site.has_value]
@@ -238,7 +238,7 @@ class Descent:
         else:
             self.ended = True
 
-    def _move_on_with_spare_workers(self, line: Line, tried: list[tuple[float, Site]], region: Region) -> None:
+    def _move_on_with_spare_workers(self, line: SearchLine, tried: list[tuple[float, Site]], region: Region) -> None:
         """Go on without another round, if the gradients that came with the trials allow it.
 
         BFGS learns fastest from the minimum along the line, so the gradient there is interpolated where it can be.
@@ -264,7 +264,7 @@ class Descent:
     def _merit_of(self, site: Site) -> float:
         return math.inf if site.responses[0] == math.inf else self.merit(self._transformed(site.responses))
 
-    def _may_try(self, line: Line, length: float, region: Region) -> bool:
+    def _may_try(self, line: SearchLine, length: float, region: Region) -> bool:
         """Whether a trial of this length stays near what has paid, and within the linearised constraints."""
         if length <= 1:
             return True
@@ -272,7 +272,7 @@ class Descent:
         furthest = BEYOND_PAID * max(self.paid, LONGEST * math.sqrt(region.n))
         return line.distance(length, self.unit) <= furthest and not (levels > 0).any()
 
-    def _move(self, line: Line, site: Site, gain: float, region: Region) -> None:
+    def _move(self, line: SearchLine, site: Site, gain: float, region: Region) -> None:
         """Make `site` the centre, and see whether that ends the descent."""
         move = site.x - self.centre.x
         self.last_step = move / self.unit

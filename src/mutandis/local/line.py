@@ -15,7 +15,7 @@ OTHER_LENGTHS = (0.45, 2.2, 0.15, 5.0, 0.04)
 
 @record
 @dataclass
-class Line:
+class SearchLine:
     """The points start + length·direction."""
 
     start: Array
@@ -56,7 +56,7 @@ class Line:
         return proposals
 
     def _add(self, length: float, region: Region) -> Site:
-        site = Site(self.number, length, region.repair(self.start + length * self.direction, self.frame))
+        site = Site(self.number, length, region.repair(self.start + length * self.direction, self.frame)[0])
         self.number += 1
         self.sites.append(site)
         return site

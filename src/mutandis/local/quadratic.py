@@ -194,10 +194,15 @@ class LocalQuadratic:
                 self._adapt(merit, z)
         return z
 
-    def gain(self, z: Array, merit: Merit) -> float:
-        """By how much the merit should fall over the step `z`."""
-        levels = np.append(0.0, self.levels[1:])
-        return merit(levels) - merit(Model(levels, self.gradients, self.hessians).at(z))
+    def gain(self, z: Array, merit: Merit, met: int) -> float:
+        """By how much the merit should fall over the step `z`, after which the first `met` constraints hold."""
+        changes = (self.gradients + self.hessians.dot(z) / 2).dot(z)
+        if len(changes) == 1:
+            return -float(changes[0])
+        before = np.append(0.0, self.levels[1:])
+        after = before + changes
+        after[1 : 1 + met] = 0
+        return merit(before) - merit(after)
 
     def note_miss(self, x: Array, responses: Array, cheap: int) -> None:
         """Compare a trial with the model. The `cheap` constraints come first, and are always met."""

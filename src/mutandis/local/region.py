@@ -90,14 +90,18 @@ class Region:
         """Whether `x` lies within the bounds."""
         return not self.bounded or bool(((self.lower <= x) & (x <= self.upper)).all())
 
-    def repair(self, x: Array, frame: Array) -> Array:
-        """The nearest point, in the metric of `frame`, within the bounds and if possible the cheap constraints."""
+    def repair(self, x: Array, frame: Array) -> tuple[Array, int]:
+        """The nearest point, in the metric of `frame`, within the bounds and if possible the cheap constraints.
+
+        With it comes the number of constraints that it is known to meet.
+        """
         x = self.clip(x)
-        if self._constraints is None:
-            return x
-        metric = self.embed_frame(frame / np.abs(frame).max())
-        projected, feasible = project(self.embed(x[None])[0], metric, self._constraints)
-        return projected[self.continuous] if feasible and self.holds(projected[None])[0] else x
+        if self._constraints is not None:
+            metric = self.embed_frame(frame / np.abs(frame).max())
+            projected, feasible = project(self.embed(x[None])[0], metric, self._constraints)
+            if feasible and self.holds(projected[None])[0]:
+                return projected[self.continuous], self.cheap
+        return x, 0
 
     def cheap_gradients(self, x: Array, responses: Array) -> Array:
         """Those of the cheap constraints at a point with these `responses`, as rows. They need no model."""

@@ -1,14 +1,14 @@
 """One local search from start to end: which stage follows which."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from enum import IntEnum
 
 import numpy as np
 
 from mutandis.common.arrays import Array, Mask
 from mutandis.common.stored import keys
-from mutandis.local.attempt import Attempt
+from mutandis.local.account import Account
 from mutandis.local.check import Check, Finding
 from mutandis.local.descent import Descent
 from mutandis.local.differences import VALUE
@@ -59,7 +59,7 @@ class LocalRun:
     `uses` names the mechanisms in use. With `may_leave`, a search may end unfinished on a rugged or rough function.
     """
 
-    stored = keys("region", "stage", "attempt", "ending", "number", "span", "waited", "batch", "measured_at", "queue")
+    stored = keys("region", "stage", "account", "ending", "number", "span", "waited", "batch", "measured_at", "queue")
 
     def __init__(self, region: Region, uses: Collection[str], may_leave: bool) -> None:
         self.region = region
@@ -69,7 +69,7 @@ class LocalRun:
         # A model of every residual learns more from one point than a gradient of their sum does from n.
         self._has_descent = "descent" in uses and not (self._has_trust_region and region.has_residuals)
         self.stage: Stage | None = None
-        self.attempt = Attempt()
+        self.account = Account()
         self.ending: Ending | None = None
         """How the last search ended, once it has."""
         self.number = 0
@@ -93,7 +93,7 @@ class LocalRun:
     @property
     def spent(self) -> int:
         """The results since this search began."""
-        return self.attempt.spent
+        return self.account.spent
 
     @property
     def wanted(self) -> int:
@@ -117,7 +117,7 @@ class LocalRun:
 
     def open_at(self, x: Array, responses: Array, scales: Array, record: float) -> None:
         """Begin at a whole point of which nothing is known, but perhaps its `responses`."""
-        self._begin(x, Attempt(record, self._may_leave))
+        self._begin(x, Account(record, self._may_leave))
         self.region.steps = scales
         x = x[self.region.continuous]
         if self.region.precision.exact and self._has_descent and not len(responses):
@@ -127,13 +127,13 @@ class LocalRun:
 
     def rescale(self, record: float) -> None:
         """Measure the scales where the last search began, and search from there again if some were far too large."""
-        x, responses = self.attempt.origin
-        self._begin(self.region.held, Attempt(record, self._may_leave))
+        x, responses = self.account.origin
+        self._begin(self.region.held, Account(record, self._may_leave))
         self._enter(Ladder.at(x, responses, self.region.steps, self.region))
 
     def polish(self, x: Array, responses: Array, steps: Array) -> None:
         """Begin at an evaluated point, among others in the archive. `steps` are a root of their covariance, as rows."""
-        self._begin(x, Attempt())
+        self._begin(x, Account())
         frame = triangular_root(steps) * math.sqrt(self.region.n)
         self._search_from(Position.at(x[self.region.continuous], responses, frame), math.inf)
 
@@ -163,7 +163,7 @@ class LocalRun:
         stage, region = self.stage, self.region
         if stage is None:
             return
-        self.attempt.spent += len(points)
+        self.account.spent += len(points)
         self.waited += len(points)
         usable = ((responses <= LARGEST).all(axis=1) & (responses[:, 0] >= -LARGEST)).tolist()
         responses = np.maximum(responses, -LARGEST)
@@ -200,9 +200,9 @@ class LocalRun:
 
     # From stage to stage.
 
-    def _begin(self, x: Array, attempt: Attempt) -> None:
+    def _begin(self, x: Array, account: Account) -> None:
         self.region.held = x
-        self.attempt = attempt
+        self.account = account
         self.ending = None
         self.measured_at = math.inf
 
@@ -210,7 +210,7 @@ class LocalRun:
         self.stage = stage
         self.number += 1
         self.waited = 0
-        self.attempt.entered = self.attempt.spent
+        self.account.entered = self.account.spent
 
     def _end(self, outcome: Outcome, position: Position) -> None:
         self.stage = None
@@ -219,25 +219,25 @@ class LocalRun:
 
     def _review(self, stage: Stage) -> None:
         """After results: break off a stage that should not go on, or ask for a measurement that is due."""
-        attempt, precision = self.attempt, self.region.precision
+        account, precision = self.account, self.region.precision
         if isinstance(stage, Opening):
             self.span = max(self.span, stage.largest_change)
         elif isinstance(stage, TrustRegion):
-            attempt.judge_ruggedness(stage)
+            account.judge_ruggedness(stage)
         if precision.drifts or (precision.noise and precision.jitter > LOUD * self.span):
             self._end(Outcome.NOISY, stage.position)
-        elif attempt.should_leave(self.region.n) and not isinstance(stage, Check):
+        elif account.should_leave(self.region.n) and not isinstance(stage, Check):
             self._end(Outcome.ABANDONED, stage.position)
-        elif isinstance(stage, TrustRegion) and attempt.is_crawling(stage):
+        elif isinstance(stage, TrustRegion) and account.is_crawling(stage):
             self._end(Outcome.STALLED, stage.position)
         elif isinstance(stage, TrustRegion) and precision.exact and self._has_descent:
             self._offer_to_the_descent(stage)
-        elif not precision.exact and not stage.ended:
+        elif isinstance(stage, TrustRegion) and not precision.exact and not stage.ended:
             self._measure_if_due(stage)
 
     def _leave(self, stage: Stage) -> None:
         """Go on after a stage that has ended by itself."""
-        position, region, attempt = stage.position, self.region, self.attempt
+        position, region, account = stage.position, self.region, self.account
         if not position.has_value:
             self._end(Outcome.NOTHING, position)
         elif isinstance(stage, Ladder) and (MISJUDGED * stage.scales < region.steps).any():
@@ -247,30 +247,30 @@ class LocalRun:
             self._end(Outcome.NOTHING, position)
         elif isinstance(stage, Opening):
             region.steps = stage.scales
-            attempt.origin = stage.origin
+            account.origin = stage.origin
             if "ruggedness" in self._uses:
-                attempt.curvatures = stage.curvatures
+                account.curvatures = stage.curvatures
             self._search_from(position, stage.largest_change)
         elif isinstance(stage, Check):
             self._conclude(stage)
-        elif position.responses[0] > attempt.record or not (RUNAWAY * region.steps > np.abs(position.frame).T).all():
+        elif position.responses[0] > account.record or not (RUNAWAY * region.steps > np.abs(position.frame).T).all():
             self._end(Outcome.STALLED, position)
         else:
-            attempt.rough = isinstance(stage, Descent) and stage.rough
+            account.rough = isinstance(stage, Descent) and stage.rough
             self._enter(Check.at(position, region))
             self._repeat(position.x, position.responses[0])
 
     def _conclude(self, check: Check) -> None:
-        finding, position, attempt = check.finding, check.next_position(), self.attempt
+        finding, position, account = check.finding, check.next_position(), self.account
         unfinished = finding is Finding.BETTER_POINT
         if finding is Finding.MINIMUM and not violation(position.responses):
             self._end(Outcome.CONVERGED, position)
         elif finding is Finding.PLATEAU:
             self._end(Outcome.PLATEAU, position)
-        elif attempt.may_leave and (attempt.rugged or (unfinished and (attempt.rough or not attempt.may_resume))):
+        elif account.may_leave and (account.rugged or (unfinished and (account.rough or not account.may_resume))):
             self._end(Outcome.ABANDONED, position)
-        elif unfinished and attempt.may_resume:
-            attempt.resumptions += 1
+        elif unfinished and account.may_resume:
+            account.resumptions += 1
             self.measured_at = math.inf
             self._search_from(position, math.inf)
         else:
@@ -281,17 +281,19 @@ class LocalRun:
             self._enter(TrustRegion.at(position, change))
         else:
             self._descend(position.x, position.responses, None)
+            if not self.region.precision.exact:
+                self._ask_for_a_tiny_step(position.x, position.responses[0], self._first_slope_over)
 
     @property
     def _descends_from_the_origin(self) -> bool:
         """Cheap constraints give exact gradients and projections, which the descent turns into the longer steps."""
-        return bool(self.region.cheap and self.attempt.origin and not self.attempt.resumptions and self._has_descent)
+        return bool(self.region.cheap and self.account.origin and not self.account.resumptions and self._has_descent)
 
     def _offer_to_the_descent(self, search: TrustRegion) -> None:
         if self._descends_from_the_origin:
-            self._descend(self.attempt.origin[0], self.attempt.origin[1], None)
-        elif self.attempt.prefers_descent(search):
-            self.attempt.judge_ruggedness(search, now=True)
+            self._descend(self.account.origin[0], self.account.origin[1], None)
+        elif self.account.prefers_descent(search):
+            self.account.judge_ruggedness(search, now=True)
             self._descend(search.x, search.responses, search.model.inverse_hessian_root())
 
     def _descend(self, x: Array, responses: Array, root: Array | None) -> None:
@@ -299,24 +301,20 @@ class LocalRun:
 
     # The precision, measured beside the stages.
 
-    def _measure_if_due(self, stage: Stage) -> None:
-        region, spent = self.region, self.attempt.spent
-        if isinstance(stage, TrustRegion):
-            waiting = spent < MEASURE_AFTER * (region.n + 1) and not self._descends_from_the_origin
-            if waiting or REMEASURE * stage.radius >= self.measured_at:
-                return
-            self.measured_at = stage.radius
-        elif self._has_trust_region or self.measured_at < math.inf or 2 * spent < region.n:
-            return
-        else:
-            self.measured_at = 1.0
-        position = stage.position
-        if position.has_value:
-            move = tiny_step(position.x, region.steps, region.rng)
-            by_model = isinstance(stage, TrustRegion) and stage.model.slope_over(move)
-            slope = by_model or self.span * float(np.abs(move / region.steps).sum())
-            note = Note(level=position.responses[0], promise=slope)
-            self.queue = [[region.clip(position.x + move), np.array([Sender.TINY_STEP, *note])]]
+    def _measure_if_due(self, search: TrustRegion) -> None:
+        waiting = self.account.spent < MEASURE_AFTER * (self.region.n + 1) and not self._descends_from_the_origin
+        if not waiting and REMEASURE * search.radius < self.measured_at:
+            self.measured_at = search.radius
+            self._ask_for_a_tiny_step(search.x, search.responses[0], search.model.slope_over)
+
+    def _ask_for_a_tiny_step(self, x: Array, value: float, slope_over: Callable[[Array], float]) -> None:
+        move = tiny_step(x, self.region.steps, self.region.rng)
+        note = Note(level=value, promise=slope_over(move))
+        self.queue = [[self.region.clip(x + move), np.array([Sender.TINY_STEP, *note])]]
+
+    def _first_slope_over(self, move: Array) -> float:
+        """The most that the value should change over `move`, to judge by the first steps."""
+        return self.span * float(np.abs(move / self.region.steps).sum())
 
     def _measure(self, sender: Sender, evaluation: Evaluation) -> None:
         """Take in a tiny step or a repeat."""

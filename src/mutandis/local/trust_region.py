@@ -166,9 +166,9 @@ class TrustRegion:
         """The model's minimum within `radius`; None if it promises nothing that could be seen."""
         model = self.model
         z = model.minimum(radius / model.radius, region, self.merit if leading else None)
-        x = region.repair(self.x + model.radius * model.metric.dot(z), model.metric)
+        x, met = region.repair(self.x + model.radius * model.metric.dot(z), model.metric)
         step = model.inverse.dot(x - self.x)
-        promise = model.gain(step / model.radius, self.merit)
+        promise = model.gain(step / model.radius, self.merit, met)
         unseen = promise <= region.resolution(self.responses[0]) or region.is_negligible(x - self.x, self.x)
         if not (0 < promise < math.inf and step.any()) or (unseen and not violation(self.responses)):
             return None

@@ -132,7 +132,7 @@ def _local(stage: Any, x0: Any, steps: Any) -> dict[str, Any]:
     return _part(
         region=_part(held=x0, steps=steps, precision=_record("Precision", exact=stage is not None)),
         stage=stage,
-        attempt=_record("Attempt"),
+        account=_record("Account"),
         ending=None,
         number=1,
         span=0.0,

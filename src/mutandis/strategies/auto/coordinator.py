@@ -321,7 +321,7 @@ class Auto(Shell):
         self.age += 1  # results that are still under way are late now
         if ending.outcome is not Outcome.NOTHING:
             self.schedule.note(feasible_value(ending.position.responses), by_local_search=not polished)
-            self.schedule.rugged |= phase is Phase.FIRST_SEARCH and self.local.attempt.rugged
+            self.schedule.rugged |= phase is Phase.FIRST_SEARCH and self.local.account.rugged
         if polished:
             self.phase = Phase.EVOLUTION
             self.progress.polished = bool(self.task.space.integers) and not stalled
@@ -338,7 +338,7 @@ class Auto(Shell):
             self._start_again()
 
     def _doubts_the_scales(self, ending: Ending) -> bool:
-        if ending.outcome in (Outcome.NOTHING, Outcome.NOISY) or not self.local.attempt.origin:
+        if ending.outcome in (Outcome.NOTHING, Outcome.NOISY) or not self.local.account.origin:
             return False
         return ending.outcome is Outcome.PLATEAU or bool(self.local.region.guessed.any())
 

@@ -11,7 +11,7 @@ from mutandis.local.trust_region import TrustRegion
 
 # Evaluations and trials are counted here in units of n + 1.
 # On an exact function the descent takes over after so many evaluations,
-DESCEND_AFTER = 10
+DESCEND_AFTER = 30
 # or sooner if fewer than this share of them gain anything, once there have been so many in all.
 STRUGGLING, FEWEST = 0.45, 40
 # The trust region ends after so many trials, since it can crawl along a kink for ever.
@@ -26,7 +26,7 @@ RESUMPTIONS = (1, 3)
 
 @record
 @dataclass
-class Attempt:
+class Account:
     """What one local search has spent and seen."""
 
     record: float = math.inf
