@@ -13,7 +13,10 @@ PACKAGES = [
     *("mutandis", "mutandis.problems", "mutandis.theory"),
     *("mutandis_nevergrad", "mutandis_optuna", "mutandis_pycma", "mutandis_scipy"),
 ]
-NOT_CONSTRUCTED = (mt.Batch, mt.History, mt.NoFeasiblePoint, mt.Optimizer, mt.Result, mt.Search, mt.StepSize, mt.Task)
+NOT_CONSTRUCTED = (
+    *(mt.Batch, mt.Front, mt.History, mt.NoFeasiblePoint, mt.Optimizer),
+    *(mt.Result, mt.Search, mt.StepSize, mt.Task),
+)
 
 
 def signature(function):

@@ -90,9 +90,9 @@ def test_the_outer_layers_use_no_private_attribute_of_the_optimiser(layer):
         assert re.findall(r"(?:engine|optimizer)\._[a-z]\w*", path.read_text(encoding="utf-8")) == [], path
 
 
-@pytest.mark.parametrize("function", [mt.minimize, mt.maximize, mt.least_squares])
+@pytest.mark.parametrize("function", [mt.minimize, mt.maximize, mt.least_squares, mt.pareto])
 def test_the_loop_names_every_argument_of_create_with_its_default(function):
-    in_the_name = {"maximize", "residuals", "objectives"}
+    in_the_name = {"maximize", "residuals", "objectives"} | ({"target"} if function is mt.pareto else set())
 
     def defaults(function):
         parameters = inspect.signature(function).parameters.values()

@@ -15,6 +15,7 @@ COMMANDS = {
     "noisy": "the true error of the answer under noise",
     "cutest": "CUTEst's small problems, seen through the faults of real simulators",
     "fits": "CUTEst's least-squares problems, and NIST's certified regressions",
+    "fronts": "the hypervolume that is missing, with two and three objectives",
     "rounds": "rounds to the optimum when many points are evaluated at once",
     "large": "evaluations, memory and time at 1000 variables and more",
     "nevergrad": "win rates in Nevergrad's own experiments",

@@ -12,11 +12,14 @@ from nevergrad.optimization.optimizerlib import SplitOptimizer
 import mutandis as mt
 from mutandis_nevergrad.encoding import Encoding
 from mutandis_nevergrad.feasibility import find_feasible
+from mutandis_nevergrad.front import FrontCandidates
 
 # Where a candidate keeps the point that it was made from, which the layers cannot give back to the last bit.
 POINT = "mutandis_point"
 # Nevergrad's loop never ends at convergence, so these go on to new runs even without a budget.
 RESTARTING = ("auto", "cma")
+# With more losses than a front may have, the search minimises Nevergrad's hypervolume loss.
+MOST_LOSSES = 5
 
 
 class MutandisOptimizer(Optimizer):
@@ -27,6 +30,7 @@ class MutandisOptimizer(Optimizer):
     _flat = True
     _is_part = False
     _hopeless = False
+    _front: FrontCandidates | None = None
 
     def __init__(
         self,
@@ -61,6 +65,8 @@ class MutandisOptimizer(Optimizer):
             super().tell(candidate, loss, constraint_violation, penalty_style)
         finally:
             self._outcome = None
+        if self._front is not None and isinstance(candidate, ng.p.MultiobjectiveReference):
+            self._front.reference = np.ravel(loss).astype(float)
 
     def recommend(self) -> ng.p.Parameter:
         """The best feasible candidate, else the least violating one; under noise, the estimated optimum."""
@@ -73,6 +79,20 @@ class MutandisOptimizer(Optimizer):
         candidate = self._candidate(result.x)
         candidate.loss = result.fun
         return candidate
+
+    def pareto_front(self, size: int | None = None, subset: str = "random", subset_tentatives: int = 12) -> list[Any]:
+        """The candidates on the search's front; Nevergrad's own archive if it has none."""
+        chosen = [] if self._front is None else self._front.subset(self._running(), size, subset, subset_tentatives)
+        return chosen or super().pareto_front(size, subset, subset_tentatives)
+
+    def _num_objectives_set_callback(self) -> None:
+        """Nevergrad learns the number of losses from the first of them. A search for one is then of no use."""
+        strategy = self._options["strategy"]
+        can_serve = (strategy == "auto" and not self._is_part) or getattr(strategy, "several_objectives", False)
+        if can_serve and 1 < self.num_objectives <= MOST_LOSSES and self._options.get("target") is None:
+            self._front = FrontCandidates(self._rng)
+            self._no_hypervolume = True  # it takes long, and the search has no use for it
+            self._search = self._saved = None
 
     def _internal_ask_candidate(self) -> ng.p.Parameter:
         search = self._running()
@@ -92,11 +112,13 @@ class MutandisOptimizer(Optimizer):
 
     def _internal_tell_candidate(self, candidate: ng.p.Parameter, loss: float) -> None:
         given, violation = self._outcome or (loss, None)
-        value = given if self.num_objectives == 1 else candidate.loss
+        value = given if self.num_objectives == 1 or self._front is not None else candidate.loss
         violations = np.ravel([] if violation is None else violation).astype(float)
         if len(violations) > self._violations:
             self._widen(len(violations))
         self._report(candidate, value, violations)
+        if self._front is not None and self._outcome is not None and (violations <= 0).all():
+            self._front.add(candidate, self._running())
         self._dead_end = self._hopeless = False
 
     def _candidate(self, point: Any) -> ng.p.Parameter:
@@ -112,9 +134,13 @@ class MutandisOptimizer(Optimizer):
         search.tell(self._encoding.for_the_search(x), value, padded or None)
 
     def _widen(self, violations: int) -> None:
-        """Make room for more constraints. A search keeps their number, so a new one starts at the best point."""
+        """Make room for more constraints. A search keeps their number, so a new one starts from the best points."""
         self._violations = violations
-        if self.num_tell:
+        if self.num_tell and self._front is not None:
+            front: Any = self._running().result
+            self._search = self._saved = None
+            self._running().tell(front.x, front.fun, np.zeros((len(front.fun), violations)))
+        elif self.num_tell:
             self._search = self._saved = None
             best = self.current_bests["minimum"].parameter
             if best.loss is not None:
@@ -155,6 +181,8 @@ class MutandisOptimizer(Optimizer):
             options.pop("without", None)
         if strategy in RESTARTING:
             options.setdefault("restarts", True)
+        if self._front is not None:
+            options["objectives"] = self.num_objectives
         budget = None if self.budget is None else max(int(self.budget) - self.num_tell, 1)
         return mt.create(strategy, **problem, **options, handler=handler, budget=budget, seed=self._rng)
 

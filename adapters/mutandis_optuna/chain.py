@@ -26,7 +26,8 @@ class Chain:
     def __init__(self, study: Study, settings: Settings) -> None:
         self.study = study
         self.settings = settings
-        self.maximize = study.direction == StudyDirection.MAXIMIZE
+        self.maximize = [direction == StudyDirection.MAXIMIZE for direction in study.directions]
+        settings.check(self.maximize)
         self.name = settings.name(self.maximize)
         self.ledger = Ledger(study, self.name)
         self._search: Search | None = None

@@ -42,12 +42,13 @@ class Layout:
                 space[name] = known[name]
         return cls(space, data["constraints"], flat="space" not in data["optimizer"]["recipe"]["x0"])
 
-    def outcome(self, trial: FrozenTrial, estimate: float | None) -> tuple[float, list[float]]:
-        """The value and constraints of a finished trial. For a pruned one, the `estimate` stands in for the value."""
+    def outcome(self, trial: FrozenTrial, estimate: float | None) -> tuple[float | list[float], list[float]]:
+        """The value or values of a finished trial, and its constraints. A pruned one has the `estimate` as value."""
         reported = constraints_of(trial) if self.constraints else {}
         unknown = trial.system_attrs.get(CONSTRAINTS, ()) is None  # `constraints_func` raised
-        if trial.state == TrialState.COMPLETE and trial.value is not None and not unknown:
-            return trial.value, [reported.get(key, 0.0) for key in self.constraints]
+        if trial.state == TrialState.COMPLETE and trial.values is not None and not unknown:
+            values = trial.values[0] if len(trial.values) == 1 else list(trial.values)
+            return values, [reported.get(key, 0.0) for key in self.constraints]
         # A pruned trial may have ended before it could report that a constraint was violated.
         if estimate is not None and all(key in reported for key in self.constraints):
             return estimate, [reported[key] for key in self.constraints]

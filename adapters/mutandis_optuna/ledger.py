@@ -22,7 +22,7 @@ class Ledger:
         self.settings = settings
         self.trials: list[FrozenTrial] = []
         self.summary = Summary()
-        self.curves = LearningCurves(maximize=study.direction == StudyDirection.MAXIMIZE)
+        self.curves = LearningCurves(maximize=study.directions[0] == StudyDirection.MAXIMIZE)
         self.newest = -1
         self._unfinished: list[int] = []
 
@@ -34,7 +34,7 @@ class Ledger:
         self.newest = max([self.newest, *(step.trial for step in steps if step and step.settings == self.settings)])
         for trial in trials:
             self.trials[trial.number : trial.number + 1] = [trial]
-            if trial.state == TrialState.COMPLETE:
+            if trial.state == TrialState.COMPLETE and len(trial.values) == 1:  # with more, Optuna prunes nothing
                 self.curves.add(trial)
             if trial.state in (TrialState.COMPLETE, TrialState.PRUNED):
                 self.summary.add(trial)

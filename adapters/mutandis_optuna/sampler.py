@@ -112,7 +112,6 @@ class MutandisSampler(BaseSampler):
             study._storage.set_trial_system_attr(trial._trial_id, CONSTRAINTS, stored)
 
     def _chain_of(self, study: Study) -> Chain:
-        self._raise_error_if_multi_objective(study)
         study = getattr(study, "_study", study)  # Hyperband shows a sampler a new view of the study each time
         if self._chain is None or self._chain.study is not study:
             self._chain = Chain(study, self._settings)

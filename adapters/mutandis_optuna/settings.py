@@ -16,6 +16,8 @@ _SET_BY_THE_STUDY = {
     "integrality": "trial.suggest_int",
     "constraints": "constraints_func=..., or trial.set_constraint(key, value)",
     "maximize": 'optuna.create_study(direction="maximize")',
+    "objectives": "optuna.create_study(directions=[...])",
+    "residuals": "mt.least_squares, since a trial has no residuals",
 }
 # What `mt.restore` may change, so that a change needs no new search.
 _CHANGEABLE = ("budget", "target", "xtol", "ftol")
@@ -44,17 +46,22 @@ class Settings:
         """A seed for one purpose, so that workers with equal settings do not repeat each other's points."""
         return None if self._seed is None else int(_digest([self._seed, *purpose])[:8], 16)
 
-    def name(self, maximize: bool) -> str:
+    def check(self, maximize: list[bool]) -> None:
+        """Refuse a study whose objectives these settings cannot serve. `maximize` has one entry for each."""
+        if len(maximize) > 1:
+            mt.create(self.strategy, [0.0, 0.0], **_directions(maximize), **self.options)
+
+    def name(self, maximize: list[bool]) -> str:
         """What tells these settings from others in a study. Of a part, only the class counts."""
         options = {key: value for key, value in self.options.items() if key not in _CHANGEABLE}
-        return _digest([self.strategy, self.sigma0, options, maximize])
+        return _digest([self.strategy, self.sigma0, options, *maximize])
 
-    def create(self, points: NamedPoints, maximize: bool, number: int) -> mt.Optimizer:
+    def create(self, points: NamedPoints, maximize: list[bool], number: int) -> mt.Optimizer:
         """The optimiser of a search that begins at trial `number`."""
         return mt.create(
             self.strategy,
             **points.problem(self.sigma0),
-            maximize=maximize,
+            **_directions(maximize),
             seed=self.seed(number),
             **_DEFAULTS.get(self.strategy, {}) | self.options,
         )
@@ -64,6 +71,13 @@ class Settings:
         given = {"strategy": self.strategy, **self.options}
         code = {key for key, entry in state["recipe"].items() if "code" in entry}
         return mt.restore(state, **{key: given[key] for key in given.keys() & {*code, *_CHANGEABLE}})
+
+
+def _directions(maximize: list[bool]) -> dict[str, Any]:
+    """The argument of `mt.create` that states them."""
+    if len(maximize) == 1:
+        return {"maximize": maximize[0]}
+    return {"objectives": ["max" if higher else "min" for higher in maximize]}
 
 
 def _digest(value: Any) -> str:

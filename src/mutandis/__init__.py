@@ -9,6 +9,7 @@ from mutandis.api.create import create, restore
 from mutandis.api.least_squares import least_squares
 from mutandis.api.minimize import maximize, minimize
 from mutandis.api.optimizer import Optimizer
+from mutandis.api.pareto import pareto
 from mutandis.api.resume import load
 from mutandis.checkpoint.migrations.pickles import provide_old_names as _provide_old_names
 from mutandis.common.batch import Batch
@@ -18,6 +19,7 @@ from mutandis.constraints.handler import Handler, NoFeasiblePoint, Search
 from mutandis.constraints.lagrangian import AugmentedLagrangian
 from mutandis.constraints.repair import Repair
 from mutandis.constraints.resample import Resample
+from mutandis.results.front import Front
 from mutandis.results.history import History
 from mutandis.results.history import Table as _Table
 from mutandis.results.result import Result
@@ -52,6 +54,7 @@ __all__ = [
     "Choice",
     "Constant",
     "FeasibleFirst",
+    "Front",
     "GeneralizedTwoPoint",
     "Generation",
     "Handler",
@@ -76,6 +79,7 @@ __all__ = [
     "load",
     "maximize",
     "minimize",
+    "pareto",
     "require",
     "restore",
 ]

@@ -352,6 +352,28 @@ def test_several_losses(make):
     assert min(sum(candidate.losses) for candidate in optimizer.pareto_front()) < 1.2
 
 
+def test_the_front_of_several_losses_is_whole_and_feasible_and_survives_a_dump(make):
+    optimizer = make(2, 250)
+    for number in range(250):
+        candidate = optimizer.ask()
+        x = candidate.value
+        optimizer.tell(candidate, [sphere(x - 1), sphere(x - 6)], [x[0] - 5] if number > 10 or x[0] > 5 else None)
+        optimizer = pickle.loads(pickle.dumps(optimizer)) if number == 150 else optimizer
+    along = np.array([candidate.value[0] for candidate in optimizer.pareto_front()])
+    assert along.max() <= 5
+    assert np.diff(np.sort([1, *along, 5])).max() < 0.4
+    for subset in ("random", "loss-covering", "hypervolume"):
+        assert len(optimizer.pareto_front(3, subset)) == 3
+
+
+@pytest.mark.parametrize(("strategy", "losses"), [("cma", 2), ("auto", 6)])
+def test_losses_that_no_front_serves_go_by_the_hypervolume(strategy, losses, make, created):
+    optimizer = make(2, 30, ParametrizedMutandis(strategy=strategy))
+    loop(optimizer, lambda x: [sphere(x - i) for i in range(losses)], 30)
+    assert optimizer.pareto_front()
+    assert not any("objectives" in arguments for arguments in created)
+
+
 def test_without_a_budget_the_search_restarts(make):
     values = np.ravel(loop(make(1), lambda x: float(np.floor(x[0] ** 2)), 600))
     assert 0.5 < values[300:].std() < 100

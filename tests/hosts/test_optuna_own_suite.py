@@ -7,7 +7,9 @@ cases = pytest.importorskip("optuna.testing.pytest_samplers")
 from mutandis_optuna import MutandisSampler  # noqa: E402
 
 
-class TestMutandisSampler(cases.BasicSamplerTestCase, cases.RelativeSamplerTestCase, cases.SingleOnlySamplerTestCase):
+class TestMutandisSampler(
+    cases.BasicSamplerTestCase, cases.RelativeSamplerTestCase, cases.MultiObjectiveSamplerTestCase
+):
     @pytest.fixture
     def sampler(self, seed):
         return lambda: MutandisSampler(seed=seed)

@@ -296,3 +296,31 @@ def test_a_pickled_study_goes_on_as_the_original(sampler):
 def test_bad_arguments_are_refused_at_once(arguments, message):
     with pytest.raises((TypeError, ValueError), match=message):
         MutandisSampler(**arguments)
+
+
+def trade_off(trial):
+    x, y = trial.suggest_float("x", -5, 5), trial.suggest_float("y", -5, 5)
+    if trial.number % 10 == 9:
+        raise optuna.TrialPruned
+    return x**2 + y**2, -((x - 1) ** 2) - (y - 1) ** 2
+
+
+def test_several_directions_give_their_front_and_a_new_sampler_goes_on(seed):
+    whole, broken = (
+        optuna.create_study(directions=["minimize", "maximize"], sampler=MutandisSampler(seed=seed)) for _ in range(2)
+    )
+    whole.optimize(trade_off, 120)
+    broken.optimize(trade_off, 70)
+    broken.sampler = MutandisSampler(seed=seed)
+    broken.optimize(trade_off, 50)
+    assert points(whole) == points(broken)
+    along = np.array([trial.params["x"] for trial in whole.best_trials])
+    assert np.diff(np.sort([0, *along, 1])).max() < 0.15
+    assert np.median([abs(trial.params["x"] - trial.params["y"]) for trial in whole.best_trials]) < 0.05
+
+
+@pytest.mark.parametrize(("strategy", "directions", "message"), [("cma", 2, "one value"), ("auto", 6, "2 to 5")])
+def test_a_study_that_the_strategy_cannot_serve_is_refused(strategy, directions, message):
+    study = optuna.create_study(directions=["minimize"] * directions, sampler=MutandisSampler(strategy))
+    with pytest.raises(ValueError, match=message):
+        study.optimize(trade_off, 1)

@@ -18,6 +18,7 @@ from mutandis.core.engine import Engine
 from mutandis.space.statement import read_variables
 from mutandis.strategies import STRATEGIES
 from mutandis.strategies.base import Strategy
+from mutandis.strategies.front.coordinator import FrontSearch
 
 # With more objectives nearly every point is on the front, and a search has nothing to go by.
 MAX_OBJECTIVES = 5
@@ -132,6 +133,8 @@ def _check_constraint_count(engine: Engine) -> None:
 def _strategy_class(name: Any, directions: list[str] | None) -> type[Strategy]:
     is_class = isinstance(name, type) and issubclass(name, Strategy)
     kind: type[Strategy] = name if is_class else STRATEGIES[choice("strategy", name, STRATEGIES)]
+    if directions and name == "auto":
+        return FrontSearch
     if directions and not kind.several_objectives:
         raise ValueError(
             f"strategy {kind.__name__ if is_class else name!r} ranks points by one value, so it cannot search for "

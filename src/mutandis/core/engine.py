@@ -198,7 +198,7 @@ class Engine:
         if self.repeats is None or self.task.noisy:
             return draw(self.strategy, k)
         batch, answered = self.repeats.draw(self.strategy, k)
-        if answered is not None:
+        if answered is not None and self.task.front is None:  # only the first of several objectives is remembered
             self.evolution.hold(answered)
         return batch
 
@@ -209,7 +209,7 @@ class Engine:
             self.uncertainty.receive(told)
         if self.task.front is not None:
             usable = (told.values < np.inf) & (told.violations == 0)
-            self.task.front.offer(told.x[usable], told.outputs[usable])
+            self.task.front.offer(told.x[usable], told.outputs[usable], told.constraints[usable])
         if self.repeats is not None:
             self.repeats.remember(told)
         if not MEASUREMENTS.isdisjoint(told.tags.tolist()):

@@ -12,13 +12,14 @@ MOST_POINTS, MOST_NUMBERS, THINNED = 5000, 2**22, 0.8
 class NonDominated:
     """A bounded set of points, none of which is as good as another in every objective. Lower is better."""
 
-    stored = keys("x", "columns", "varied")
+    stored = keys("x", "columns", "constraints", "varied")
 
     def __init__(self, n: int, objectives: int) -> None:
         self.capacity = max(min(MOST_POINTS, MOST_NUMBERS // n), 10 * objectives)
         self.x: Array = np.empty((0, n))
         self.columns: Array = np.empty((objectives, 0))
         """One row an objective, which makes comparisons several times faster."""
+        self.constraints: Array = np.empty((0, 0))
         self.varied = False
         """Whether any two of the offered points differed in their values."""
 
@@ -30,15 +31,16 @@ class NonDominated:
         """One row a point."""
         return self.columns.T
 
-    def offer(self, x: Array, values: Array) -> None:
+    def offer(self, x: Array, values: Array, constraints: Array) -> None:
         """Add each row that no point equals or dominates, and drop the points that it dominates."""
-        for point, column in zip(x, values[:, :, None], strict=True):
+        for point, column, levels in zip(x, values[:, :, None], constraints, strict=True):
             self.varied = self.varied or bool((self.columns != column).any())
             if (self.columns <= column).all(axis=0).any():
                 continue
             dominated = (column <= self.columns).all(axis=0)
             if dominated.any():
                 self._keep(np.flatnonzero(~dominated))
+            self.constraints = np.concatenate([self.constraints.reshape(len(self), len(levels)), levels[None]])
             self.x = np.concatenate([self.x, point[None]])
             self.columns = np.concatenate([self.columns, column], axis=1)
             if len(self) > self.capacity:
@@ -59,4 +61,5 @@ class NonDominated:
 
     def _keep(self, rows: np.ndarray) -> None:
         self.x = self.x.take(rows, axis=0)
+        self.constraints = self.constraints.take(rows, axis=0)
         self.columns = self.columns.take(rows, axis=1)

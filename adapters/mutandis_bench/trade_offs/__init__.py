@@ -1,0 +1,1 @@
+"""The problems, peers and runs of `mutandis-bench fronts`."""

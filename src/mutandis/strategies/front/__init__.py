@@ -1,0 +1,1 @@
+"""The search for a front between several objectives. Begin with `coordinator`."""

@@ -1,0 +1,58 @@
+"""How the hypervolume grows, estimated along random rays. Unlike the exact one, that is cheap for any objectives."""
+
+import numpy as np
+
+from mutandis.common.arrays import Array
+from mutandis.common.stored import keys
+from mutandis.models.non_dominated import NonDominated
+from mutandis.strategies.front.scale import Scale, directions, reaches
+
+# The rays that measure a point's gain, and those that compare two fronts.
+FEW_RAYS, MANY_RAYS = 128, 512
+# The front is first noted after this many evaluations for each variable, and then whenever they have grown by half.
+FIRST_LOOK, GROWTH = 100, 1.5
+# It has settled if its hypervolume has grown by less than this share in between.
+SETTLED = 2e-3
+
+
+class Progress:
+    """Says what each point has gained, and whether the front has settled."""
+
+    stored = keys("rays", "volumes", "earlier", "next_look", "settled")
+
+    def __init__(self, front: NonDominated, n: int, rng: np.random.Generator) -> None:
+        self._front = front
+        self._rng = rng
+        self.rays: Array = np.empty((0, len(front.columns)))
+        self.volumes: Array = np.empty(0)
+        """The hypervolume as each ray sees it."""
+        self.earlier: Array | None = None
+        """The front's columns at the last look."""
+        self.next_look = FIRST_LOOK * n
+        self.settled = False
+
+    def rescale(self, scale: Scale) -> None:
+        """Measure in new units from now on."""
+        self.rays = directions(FEW_RAYS, len(scale.ideal), self._rng)
+        self.volumes = _volumes(self._front.columns, scale, self.rays)
+
+    def gain(self, values: Array, scale: Scale) -> float:
+        """What a point that has entered the front adds to it."""
+        before = self.volumes
+        self.volumes = np.maximum(before, _volumes(values[:, None], scale, self.rays))
+        return float((self.volumes - before).sum()) / FEW_RAYS
+
+    def look(self, nfev: int, scale: Scale) -> None:
+        """Compare the front with the earlier one, if the time has come."""
+        if nfev < self.next_look:
+            return
+        if self.earlier is not None:
+            rays = directions(MANY_RAYS, len(scale.ideal), self._rng)
+            then, now = (_volumes(columns, scale, rays).mean() for columns in (self.earlier, self._front.columns))
+            self.settled = bool(now - then <= SETTLED * now)
+        self.earlier = self._front.columns.copy()
+        self.next_look = int(GROWTH * nfev)
+
+
+def _volumes(columns: Array, scale: Scale, rays: Array) -> Array:
+    return reaches(scale.depths(columns), rays).max(axis=1, initial=0.0).clip(max=1e30) ** len(columns)
