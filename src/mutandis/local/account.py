@@ -43,7 +43,7 @@ class Account:
     """The most curvature along each axis that the opening's steps allow, until `rugged` has been judged by it."""
     rugged: bool = False
     rough: bool = False
-    """Whether the descent has found the gradient useless."""
+    """Whether the descent has ended within fewer steps than there are variables."""
 
     @property
     def may_resume(self) -> bool:

@@ -73,8 +73,6 @@ class Descent:
     """The length of the recent steps."""
     paid: float = 0.0
     """The length of the longest step."""
-    rough: bool = False
-    """Whether it has ended because the gradient predicts nothing."""
     ended: bool = False
 
     @classmethod
@@ -288,8 +286,8 @@ class Descent:
         level = self._transformed(site.responses)[0]
         unseen = region.is_negligible(move, site.x) or gain < region.ftol * abs(level)
         plunged = 0 < level < PLUNGE * gain
-        self.rough = steps <= ROUGH_WITHIN and gain < -ROUGH * line.slope * site.length and not plunged
+        rough = steps <= ROUGH_WITHIN and gain < -ROUGH * line.slope * site.length and not plunged
         constrained = len(site.responses) > 1
         crawls = constrained and steps >= CRAWL_STEPS and sum(self.gains[-CRAWL_STEPS:]) < -CRAWL * line.slope
         too_long = steps > STEPS + STEPS_PER_VARIABLE * region.n or distance > 1e10
-        self.ended = (unseen and not violation(site.responses)) or self.rough or crawls or too_long
+        self.ended = (unseen and not violation(site.responses)) or rough or crawls or too_long

@@ -26,6 +26,7 @@ WALL = 1e4
 MARGIN = 0.3
 # The prior on the change of the Hessian, as a share of the change of value over the radius. Noise is weighed by it.
 PRIOR = 1.0
+UNSURE = 1.0
 # The second order of the residuals joins the model while it has predicted better in more than the first share of the
 # trials. The latest trial has the second share of the say. Better means a miss below the third share of the other.
 SCORE, SCORE_RATE, BETTER = 0.7, 0.4, 0.5
@@ -124,7 +125,10 @@ class LocalQuadratic:
         rows = self._nearest(z, outcomes[:, 0], points_fitted(region.n))
         jitter = region.precision.error(responses[0]) if region.precision.jitter else 0.0
         noise = jitter / (PRIOR * self.size + jitter + 1e-300)
-        regression = LeastChange.over(z[rows], noise) if len(rows) else None
+        scaled = self.metric / region.steps[:, None]
+        bowl = scaled.T.dot(scaled)
+        bowl *= region.n / bowl.trace()
+        regression = LeastChange.over(z[rows], noise, bowl) if len(rows) else None
         if regression is None:
             return False
         changes = outcomes[rows, :count] - responses
@@ -140,7 +144,7 @@ class LocalQuadratic:
         self.gradients = gradients
         self.hessians = hessians
         self.size = float(np.hypot.reduce(gradients[0], initial=0.0) + np.abs(hessians[0]).max())
-        self.is_unsure = bool(regression.certainties[0] < 1)
+        self.is_unsure = bool(regression.certainties[0] < UNSURE)
         least_known = regression.axes[:, 0]
         self.least_known = -least_known if gradients[0].dot(least_known) > 0 else least_known
         return True

@@ -8,7 +8,7 @@ import numpy as np
 
 from mutandis.common.arrays import Array, Mask
 from mutandis.common.stored import keys
-from mutandis.local.account import Account
+from mutandis.local.account import FEWEST, Account
 from mutandis.local.check import Check, Finding
 from mutandis.local.descent import Descent
 from mutandis.local.differences import VALUE
@@ -25,8 +25,8 @@ from mutandis.models.quasi_newton import triangular_root
 
 # Past this many variables the trust region's fit costs more than it gains, and the descent takes its place.
 TRUST_REGION_UP_TO = 100
-# The precision is first measured after this many times n + 1 evaluations, and, unless the function is exact, again
-# whenever the radius has shrunk so many times.
+# The precision is measured when the descent could first take over, though not before this many times n + 1
+# evaluations. Unless the function is exact, it is also measured whenever the radius has shrunk so many times.
 MEASURE_AFTER, REMEASURE = 3, 30.0
 # Noise is too loud for a local search if it is more than this share of what the first steps changed.
 LOUD = 0.01
@@ -256,7 +256,7 @@ class LocalRun:
         elif position.responses[0] > account.record or not (RUNAWAY * region.steps > np.abs(position.frame).T).all():
             self._end(Outcome.STALLED, position)
         else:
-            account.rough = isinstance(stage, Descent) and stage.rough
+            account.rough = isinstance(stage, Descent) and len(stage.gains) < region.n
             self._enter(Check.at(position, region))
             self._repeat(position.x, position.responses[0])
 
@@ -302,8 +302,9 @@ class LocalRun:
     # The precision, measured beside the stages.
 
     def _measure_if_due(self, search: TrustRegion) -> None:
-        waiting = self.account.spent < MEASURE_AFTER * (self.region.n + 1) and not self._descends_from_the_origin
-        if not waiting and REMEASURE * search.radius < self.measured_at:
+        is_time = self.account.spent >= max(MEASURE_AFTER * (self.region.n + 1), FEWEST) or self._descends_from_the_origin
+        never = self.measured_at == math.inf
+        if (never and is_time) or REMEASURE * search.radius < (1.0 if never else self.measured_at):
             self.measured_at = search.radius
             self._ask_for_a_tiny_step(search.x, search.responses[0], search.model.slope_over)
 

@@ -35,6 +35,10 @@ class LeastChange:
     """The u, as rows."""
     squares: Array
     """The |z|²."""
+    bowl: Array
+    """The Hessian of a round bowl, at the size of its prior."""
+    in_bowl: Array
+    """What that would give in each row."""
     factor: Array
     """The Cholesky factor L of the kernel matrix."""
     design: Array
@@ -45,10 +49,11 @@ class LeastChange:
     """Their eigenvectors, as columns."""
 
     @classmethod
-    def over(cls, z: Array, noise: float = 0.0) -> "LeastChange | None":
+    def over(cls, z: Array, noise: float = 0.0, bowl: Array | None = None) -> "LeastChange | None":
         """Prepare for the points `z`, none of which is 0; None if the linear algebra breaks down.
 
-        `noise` is the standard deviation of a value, in units of the prior.
+        `noise` is the standard deviation of a value, in units of the prior. `bowl` is the Hessian of a bowl that is
+        round in the user's eyes, with curvatures of about 1; by default the identity.
         """
         squares = np.square(z).sum(axis=1)
         distances = np.sqrt(squares)
@@ -57,7 +62,9 @@ class LeastChange:
         kernel = cosines * np.outer(distances, CUBIC**2 * distances)
         kernel += 0.25
         kernel *= np.square(cosines)
-        kernel += ROUND**2 / 4
+        bowl = ROUND * (np.eye(z.shape[1]) if bowl is None else bowl)
+        in_bowl = (directions.dot(bowl) * directions).sum(axis=1) / 2
+        kernel += np.outer(in_bowl, in_bowl)
         kernel += (DIAGONAL**2 / 4 * directions**2).dot((directions**2).T)
         own_errors = ERROR**2 * squares + 1e-12
         if noise:
@@ -71,7 +78,7 @@ class LeastChange:
         certainties, axes, failure = lapack().dsyevd(design.T.dot(design))
         if failure or not np.isfinite(certainties).all():
             return None
-        return cls(directions, squares, factor, design, certainties, axes)
+        return cls(directions, squares, bowl, in_bowl, factor, design, certainties, axes)
 
     def gradients(self, changes: Array) -> Array:
         """The gradient of each column of `changes`, as rows, with no old Hessian to go by."""
@@ -93,9 +100,8 @@ class LeastChange:
         weights = lapack().dtrtrs(self.factor, own - amounts * of_pattern, lower=True, trans=True)[0]
         resized = hessians + (SIZING * amounts)[:, None, None] * (hessians / sizes[:, None, None])
         change = np.matmul(u.T * weights.T[:, None, :], u)
-        change.reshape(count, -1)[:, :: u.shape[1] + 1] += ROUND**2 * weights.sum(axis=0)[
-            :, None
-        ] + DIAGONAL**2 * weights.T.dot(u**2)
+        change.reshape(count, -1)[:, :: u.shape[1] + 1] += DIAGONAL**2 * weights.T.dot(u**2)
+        change += 2 * self.in_bowl.dot(weights)[:, None, None] * self.bowl
         return gradients.T, resized + change / 2
 
     def _solve(self, rows: Array) -> tuple[Array, Array]:

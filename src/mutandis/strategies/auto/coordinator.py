@@ -331,7 +331,10 @@ class Auto(Shell):
             self.local.rescale(findings.value)
         elif phase in (Phase.FIRST_SEARCH, Phase.RESCALE):
             self.schedule.note_scales(self.local.region.steps)
-            self._go_on_from(findings.ending)
+            if findings.confirmed and self.cma.restarts and not self.schedule.is_ample:
+                self._start_again()
+            else:
+                self._go_on_from(findings.ending)
         elif stalled and phase is Phase.NEW_START:
             self._go_on_from(ending)
         else:

@@ -58,6 +58,8 @@ class Schedule:
     def local_is_due(self) -> bool:
         """Whether the next start is a local search's."""
         level = self.local_record <= self.record + 1e-9 * abs(self.record)
+        if not self.is_ample:
+            return self.local_record < math.inf
         return self.local_record < math.inf and self.local_spent < LOCAL_SHARE[level] * self._task.nfev
 
     @property
