@@ -19,9 +19,9 @@ SHORTEST = 1e-6
 COARSER = 100.0
 # A fall and a rise count from these many times the value's error on.
 FALL, RISE = 3.0, 10.0
-# A probe that shows neither is lengthened by this factor, up to the first number of scales. A variable that started
-# near 0 has told nothing of its scale, and goes on to the second.
-LENGTHEN, FURTHEST, FURTHEST_FROM_ZERO = 10.0, 1e3, 1e12
+# A probe that shows neither is lengthened by this factor, up to the first number of scales. A variable whose start
+# has told nothing of its scale goes on to the second.
+LENGTHEN, FURTHEST, FURTHEST_UNSCALED = 10.0, 1e3, 1e12
 # Two pairs of probes along one line, at these lengths, tell a smooth minimum from a kink. From the first to the
 # second a parabola's rise grows 64 times and a kink's 8 times; the limit lies between.
 NEAR, FAR, SMOOTH = 3.0, 24.0, 22.0
@@ -190,8 +190,9 @@ class Check:
         return 1e-14 * float(weights.dot(np.abs(position.active).dot(np.abs(position.x))))
 
     def _is_far_out(self, move: Array, region: Region) -> bool:
-        from_zero = region.guessed & (np.abs(self.position.x) <= 10 * region.steps) & (region.steps <= 0.5)
-        return bool((np.abs(move) * LENGTHEN > np.where(from_zero, FURTHEST_FROM_ZERO, FURTHEST) * region.steps).any())
+        return bool(
+            (np.abs(move) * LENGTHEN > np.where(region.unscaled, FURTHEST_UNSCALED, FURTHEST) * region.steps).any()
+        )
 
     def _close_at_bound(self, ray: int, last_length: float, region: Region) -> None:
         """End a ray whose next probe the bounds would hold at its last."""

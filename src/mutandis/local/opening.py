@@ -13,7 +13,7 @@ from mutandis.local.protocol import Evaluation, Note, Position, Proposal
 from mutandis.local.region import Region
 
 # The first steps, as a share of the variables' scales: longer ones gain more, shorter ones stay in the valley.
-FIRST = 0.7
+FIRST = 0.9
 # Residuals are nearly linear over shorter steps, and their model then leads further.
 FIRST_FOR_RESIDUALS = 0.2
 # A step is too long if the value rises by more than this many times its size. It shrinks by at most the factor.

@@ -26,7 +26,8 @@ WALL = 1e4
 MARGIN = 0.3
 # The prior on the change of the Hessian, as a share of the change of value over the radius. Noise is weighed by it.
 PRIOR = 1.0
-UNSURE = 1.0
+# The gradient is open in a direction whose precision is below this: the points are too few or too far there.
+UNSURE = 0.6
 # The second order of the residuals joins the model while it has predicted better in more than the first share of the
 # trials. The latest trial has the second share of the say. Better means a miss below the third share of the other.
 SCORE, SCORE_RATE, BETTER = 0.7, 0.4, 0.5

@@ -35,6 +35,8 @@ class Region:
         self.bounded = bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
         self.guessed = variables.guessed[self.continuous]
         """The variables whose first step size is the default, not the user's."""
+        self.unscaled = self.guessed & (np.abs(variables.x0[self.continuous]) <= 1)
+        """Those of them whose start may be a mere 0 or 1, whatever their units."""
         self.cheap = 0 if constraints is None else constraints.count
         """How many of the constraints can be called at will."""
         self.rng = rng

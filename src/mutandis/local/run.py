@@ -302,7 +302,9 @@ class LocalRun:
     # The precision, measured beside the stages.
 
     def _measure_if_due(self, search: TrustRegion) -> None:
-        is_time = self.account.spent >= max(MEASURE_AFTER * (self.region.n + 1), FEWEST) or self._descends_from_the_origin
+        is_time = (
+            self.account.spent >= max(MEASURE_AFTER * (self.region.n + 1), FEWEST) or self._descends_from_the_origin
+        )
         never = self.measured_at == math.inf
         if (never and is_time) or REMEASURE * search.radius < (1.0 if never else self.measured_at):
             self.measured_at = search.radius

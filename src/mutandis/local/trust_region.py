@@ -15,11 +15,11 @@ from mutandis.local.region import Region
 
 # A trial succeeds if it gains the first share of its promise. Past the second, the radius grows to the next
 # number of times its length.
-SUCCESS, GOOD, GROW = 0.1, 0.7, 3.0
+SUCCESS, GOOD, GROW = 0.1, 0.65, 2.5
 # After a success the radius keeps at least this share.
 KEEP = 0.5
 # After a failure it shrinks to between these shares; by the third alone, if the points were too few to judge by.
-SHRINK_MOST, SHRINK_LEAST, SHRINK_UNSURE = 0.2, 0.55, 0.9
+SHRINK_MOST, SHRINK_LEAST, SHRINK_UNSURE = 0.2, 0.5, 0.85
 # After an evaluation that failed, the region narrows to this share in its direction.
 NARROW = 0.6
 # A step that improves the spread of the points is this share of the radius.

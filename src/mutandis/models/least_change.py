@@ -12,7 +12,7 @@ from mutandis.common.arrays import Array, lapack
 
 # The prior on the change of the Hessian has size 1. Beside it stand these, for a point at the distance r:
 # third derivatives, which let distant points agree with each other without bending the model,
-CUBIC = 0.05
+CUBIC = 0.07
 # and an error of the point's own, this times r³, which keeps the fit steady where points crowd.
 ERROR = 0.001
 # The prior on a common factor of the old Hessian. It lets a few points correct a curvature that is off as a whole.
@@ -20,7 +20,7 @@ SIZING = 0.7
 # The prior on a change of all curvatures alike. It lets one point show a round bowl.
 ROUND = 4.0
 # The prior on a change along each axis of z. Variables often differ in scale, and act on their own.
-DIAGONAL = 2.0
+DIAGONAL = 1.5
 
 
 @dataclass

@@ -46,17 +46,18 @@ def give_auto_its_parts(state: State) -> None:
     phase = "EVOLUTION" if stage is None else "NEW_START" if old["run_began"] else "FIRST_SEARCH"
     auto.clear()
     auto |= {key: old[key] for key in CMA_KEYS[:4]}
-    auto |= _surrogate(old["guide"], len(x0))
+    archive, surrogate = _surrogate(old["guide"], len(x0))
+    progress = _part(
+        **{key: run[key] for key in ("champion", "recent", "steady", "polished")}, first=math.inf, hidden=0
+    )
+    cma = _part(**{key: old[key] for key in CMA_KEYS})
     auto |= {
-        "cma": _part(**{key: old[key] for key in CMA_KEYS}),
-        "residuals": None,
         "phase": _record("Phase", name=phase),
+        "archive": archive,
+        "residuals": None,
         "local": _local(stage, x0, sigma0[~integer]),
+        "search": _part(cma=cma, surrogate=surrogate, gauge=old["gauge"], progress=progress),
         "findings": _findings(part(state, "best")["row"], x0),
-        "gauge": old["gauge"],
-        "progress": _part(
-            **{key: run[key] for key in ("champion", "recent", "steady", "polished")}, first=math.inf, hidden=0
-        ),
         "schedule": _part(
             popsize=schedule["popsize"],
             local_record=schedule["descent_record"],
@@ -65,8 +66,8 @@ def give_auto_its_parts(state: State) -> None:
             measured=None,
             starts=0,
             rugged=False,
+            polished_at=part(state, "task")["nfev"],
         ),
-        "polished_at": part(state, "task")["nfev"],
     }
 
 
@@ -100,17 +101,15 @@ def _add_notes(stored: Any) -> None:
             _add_notes(item)
 
 
-def _surrogate(guide: Any, n: int) -> dict[str, Any]:
+def _surrogate(guide: Any, n: int) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The archive, which all parts now share, and the rest of the surrogate."""
     if guide is None:
         archive = _part(x=np.empty((0, n)), responses=np.empty((0, 1)), capacity=1)
-        return {"archive": archive, "surrogate": _part(memory=0, seen=0, proposal=None, minimum=None, rest=0, misses=0)}
+        return archive, _part(memory=0, seen=0, proposal=None, minimum=None, rest=0, misses=0)
     old = guide["part"]
-    archive = old["archive"]["part"]
+    points = old["archive"]["part"]
     kept = {key: old[key] for key in ("proposal", "minimum", "rest", "misses")}
-    return {
-        "archive": old["archive"],
-        "surrogate": _part(memory=archive["capacity"], seen=len(revive(archive["x"])), **kept),
-    }
+    return old["archive"], _part(memory=points["capacity"], seen=len(revive(points["x"])), **kept)
 
 
 def _descent(old: dict[str, Any], unit: Any) -> dict[str, Any]:

@@ -39,25 +39,27 @@ class Findings:
         """Whether `ending` is a minimum: by its own check, or since CMA-ES has found nothing better either."""
 
     @property
-    def needs_polish(self) -> bool:
-        """Whether the best point is better than any that a local search has seen to."""
-        if self.best is None:
-            return False
-        responses = self.best.responses[0]
-        if violation(responses):
-            return self.value == math.inf and 2 * violation(responses) < self.violation
-        return not self.covers(self.best.x[0], responses[0])
-
-    @property
     def has_moved_on(self) -> bool:
         """Whether the best point is better than where any local search has ended, finished or not."""
         if self.ending is None or self.best is None:
             return False
         return bool(self.best.values[0] < self.ending.position.responses[0])
 
+    def unpolished(self) -> Batch | None:
+        """The best point, if it is better than any that a local search has seen to."""
+        if self.best is None:
+            return None
+        responses = self.best.responses[0]
+        if violation(responses):
+            return self.best if self.value == math.inf and 2 * violation(responses) < self.violation else None
+        return None if self.covers(self.best.x[0], responses[0]) else self.best
+
     def offer(self, told: Batch) -> None:
         """Keep the best of `told`, if it is better."""
-        if not told.constraints.size and self.best is not None and min(told.values.tolist()) >= self.best.values[0]:
+        if not told.constraints.size:
+            i = told.values.argmin()
+            if told.values[i] < (math.inf if self.best is None else self.best.values[0]):
+                self.best = told.without_outputs().take(np.array([i]))
             return
         rows = Batch.join(self.best, told.without_outputs().take(told.finite))
         if len(rows):

@@ -9,8 +9,11 @@ from mutandis.common.arrays import Array, Indices
 from mutandis.common.batch import Batch
 from mutandis.common.request import Request
 from mutandis.common.stored import keys
+from mutandis.local.precision import AGREEMENT
 from mutandis.strategies.cma import CMA
 
+# Noise is faint below this share of the value, and of what the value has been seen to change.
+FAINT = 1e-5
 # The weight of one repeat in the running estimates: more reacts sooner, less errs less.
 SMOOTHING = 0.1
 # Below this rank correlation the population grows by the next factor each generation,
@@ -21,6 +24,14 @@ MOST_PER_VARIABLE, FEWEST_GENERATIONS = 10, 200
 USELESS, WIDENING = 0.5, 1.03
 # unless the noise this many steps out is over four times as strong: it would then grow with the signal.
 FAR, LOUDER = 4.0, math.log(4)
+
+
+def is_noise(difference: float, value: float, span: float) -> bool:
+    """Whether two values of one point differ enough to call for averaging. Less merely limits the precision.
+
+    `span` is how much the value has been seen to change.
+    """
+    return difference > max(AGREEMENT * abs(value), FAINT * min(abs(value), span))
 
 
 class Remedy(NamedTuple):
@@ -57,10 +68,10 @@ class NoiseGauge:
         return self.reliability < UNRELIABLE
 
     @property
-    def floor(self) -> float | None:
-        """The size of noise that hides all differences and does not fade towards the mean; None if there is none."""
+    def floor(self) -> float:
+        """The size of noise that hides all differences and does not fade towards the mean; +inf if there is none."""
         hidden = self.unreliable and self.excess < LOUDER
-        return math.exp(self.level) if hidden and self.level is not None else None
+        return math.exp(self.level) if hidden and self.level is not None else math.inf
 
     def look_for_noise(self, generation: Batch) -> None:
         """Ask twice for the best of `generation`. Asked together, they agree if only each generation has an offset."""

@@ -2,15 +2,19 @@
 
 | Phase        | Search                                | What follows                                       |
 | ------------ | ------------------------------------- | -------------------------------------------------- |
-| FIRST_SEARCH | Local, from x0                        | RESCALE if the scales were guessed, else EVOLUTION |
-| RESCALE      | Measures the scales at x0; local from | EVOLUTION, from the better of the two searches     |
-|              | x0 again if a guess was far too large |                                                    |
+| FIRST_SEARCH | Local, from x0                        | RESCALE if the scales were guessed, else as below  |
+| RESCALE      | Measures the scales at x0; local from | EVOLUTION, from the better of the two searches;    |
+|              | x0 again if a guess was far too large | on a small budget, a restart if that has converged |
 | EVOLUTION    | CMA-ES: narrow where a local search   | POLISH if the best point has had no local search;  |
 |              | has stalled, else wide                | else a restart, or the end of the run              |
 | POLISH       | Local, from the best point            | The run of CMA-ES that it has interrupted          |
 | NEW_START    | Local, from a random point            | EVOLUTION if it stalls at a record, else a restart |
 
-A restart is NEW_START, or EVOLUTION with a larger population, as the `Schedule` says.
+A restart is NEW_START, or EVOLUTION with a larger population, as the `Schedule` says. A problem with integer
+variables begins with EVOLUTION, unless the scales of its other variables are in doubt.
+
+A local search sets its own steps (`mutandis.local`). Only `GlobalSearch` and the update of CMA-ES itself change the
+step size of CMA-ES; the surrogate and the noise gauge advise.
 """
 
 from enum import Enum, auto

@@ -1,4 +1,4 @@
-"""Which kind of search to restart with, and how wide."""
+"""When the best point must get its local search, which kind of search to restart with, and how wide."""
 
 import math
 
@@ -6,7 +6,9 @@ import numpy as np
 
 from mutandis.common.arrays import Array
 from mutandis.common.stored import keys
+from mutandis.local.ending import Ending, Outcome
 from mutandis.space.variables import Variables
+from mutandis.strategies.auto.progress import feasible_value
 from mutandis.strategies.task import Task
 
 # The share of all evaluations that local searches may take: while behind the populations, and while level.
@@ -16,6 +18,8 @@ GROW = 2
 # On a rugged function the first population is multiplied by the budget, in units of this many evaluations for each
 # variable, up to the next factor: larger ones see past more minima, smaller ones finish sooner.
 AMPLE, MOST_AFFORDED = 300, 4
+# The best point gets its local search when this share of the budget is left, or so many times n + 1 evaluations.
+RESERVE, MOST_RESERVED = 0.3, 60
 # A measured scale replaces the first step size only if they differ by more than this factor.
 DIFFERENT = 10.0
 
@@ -36,7 +40,7 @@ def scales_are_doubtful(variables: Variables) -> bool:
 class Schedule:
     """Local searches find the best of many funnels, large populations the bottom of a rugged one. They take turns."""
 
-    stored = keys("popsize", "local_record", "record", "local_spent", "measured", "starts", "rugged")
+    stored = keys("popsize", "local_record", "record", "local_spent", "measured", "starts", "rugged", "polished_at")
 
     def __init__(self, task: Task, popsize: int) -> None:
         self._task = task
@@ -51,14 +55,16 @@ class Schedule:
         self.measured: Array | None = None
         """The variables' scales, if they have turned out far from the first step sizes."""
         self.starts = 0
+        self.polished_at = 0
+        """`nfev` when the latest local search ended."""
         self.rugged = False
-        """Whether the first search found the function rugged."""
+        """Whether the first search found the function rugged, until the population has grown for that."""
 
     @property
     def local_is_due(self) -> bool:
         """Whether the next start is a local search's."""
         level = self.local_record <= self.record + 1e-9 * abs(self.record)
-        if not self.is_ample:
+        if not self.is_ample:  # a population would not get to the end
             return self.local_record < math.inf
         return self.local_record < math.inf and self.local_spent < LOCAL_SHARE[level] * self._task.nfev
 
@@ -67,11 +73,35 @@ class Schedule:
         """Whether the budget leaves CMA-ES the time to do better than a local search that is in trouble."""
         return self._task.budget is None or self._task.budget >= AMPLE * self._task.dimension
 
-    def note(self, value: float, by_local_search: bool = False) -> None:
+    @property
+    def polish_is_overdue(self) -> bool:
+        """Whether CMA-ES has had as many evaluations as went before it."""
+        return self._task.nfev >= 2 * self.polished_at
+
+    @property
+    def is_last_chance(self) -> bool:
+        """Whether the budget has come down to what a local search needs, and none has run since."""
+        task = self._task
+        if task.budget is None:
+            return False
+        return (
+            self.polished_at
+            < task.budget - min(RESERVE * task.budget, MOST_RESERVED * (task.dimension + 1))
+            <= task.nfev
+        )
+
+    def note(self, value: float) -> None:
         """Take note of where a search ended."""
         self.record = min(self.record, value)
-        if by_local_search:
-            self.local_record = min(self.local_record, value)
+
+    def note_local_search(self, ending: Ending, by_itself: bool) -> None:
+        """Take note of a local search, which has got there `by_itself` or from a point that CMA-ES found."""
+        self.polished_at = self._task.nfev
+        if ending.outcome is not Outcome.NOTHING:
+            value = feasible_value(ending.position.responses)
+            self.note(value)
+            if by_itself:
+                self.local_record = min(self.local_record, value)
 
     def note_scales(self, scales: Array) -> None:
         """Take note of the scales that a local search has measured for the continuous variables."""
@@ -94,10 +124,12 @@ class Schedule:
         self.starts += 1
         return np.maximum(self.measured, self.measured**weight * sigma0 ** (1 - weight))
 
-    def afford(self) -> int:
-        """The population of the first run on a rugged function."""
+    def first_population(self) -> int:
+        """That of the first wide run, which is larger on a rugged function if the budget allows."""
         task = self._task
-        self.popsize = int(self.popsize * min(max((task.budget or 0) / (AMPLE * task.dimension), 1), MOST_AFFORDED))
+        if self.rugged:
+            self.rugged = False
+            self.popsize = int(self.popsize * min(max((task.budget or 0) / (AMPLE * task.dimension), 1), MOST_AFFORDED))
         return self.popsize
 
     def grow(self) -> int:

@@ -4,7 +4,6 @@ import numpy as np
 
 from mutandis.common.arrays import Array
 from mutandis.common.batch import Batch
-from mutandis.common.stored import keys
 from mutandis.models.covariance import FullCovariance
 from mutandis.models.low_rank import LowRankCovariance
 from mutandis.step_size.protocol import StepSize
@@ -23,24 +22,25 @@ class ScalableCMA(CMA):
         return FullCovariance(self.n) if self.n <= FULL_UP_TO else LowRankCovariance(self.n)
 
     def begin_at(self, x: Array, frame: Array, popsize: int) -> None:
-        """Start a run at the user's point `x`, with typical steps like the columns of `frame`."""
+        """Start a run at the user's point `x`, with typical steps like the columns of `frame`, or its entries."""
         space = self.task.space
         mean = space.to_search(x, self.mean)
+        if np.array_equal(frame, space.variables.sigma0):  # which needs no matrix, however many variables there are
+            self.begin(np.array(mean), self.task.sigma, popsize)
+            return
         # Near a bound the map to the user's coordinates is flatter, so the steps must be longer.
-        reach = np.hypot.reduce(frame, axis=1, initial=0.0)
+        reach = frame if frame.ndim == 1 else np.hypot.reduce(frame, axis=1, initial=0.0)
         moved = np.clip(x + np.where(space.upper - x >= x - space.lower, reach, -reach), space.lower, space.upper)
         shift = space.to_search(moved, mean) - mean
-        measurable = (moved != x) & (shift != 0)
-        root = np.where(measurable, shift / np.where(measurable, moved - x, 1.0), 1 / space.scale)[:, None] * frame
-        sigma = float(np.hypot.reduce(root, axis=1, initial=0.0).max())
+        measurable = (moved != x) & (shift != 0) & ~space.integer
+        factors = np.where(measurable, shift / np.where(measurable, moved - x, 1.0), 1 / space.scale)
+        sigma = float(np.abs(factors * reach).max())
         self.begin(np.array(mean), sigma, popsize)
-        self.covariance.assign(root / sigma)
+        self.covariance.assign((factors / sigma)[:, None] * (np.diag(frame) if frame.ndim == 1 else frame))
 
 
 class Shell(Strategy):
     """Passes on to `cma` whatever the optimiser reads and writes of a search distribution."""
-
-    stored = keys("cma")
 
     def __init__(self, task: Task, popsize: int | None, step_size: StepSize | None, restarts: bool | None) -> None:
         self.cma = ScalableCMA(task, popsize=popsize, step_size=step_size, restarts=restarts)
