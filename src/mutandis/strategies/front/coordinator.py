@@ -68,7 +68,10 @@ class FrontSearch(Shell):
         without: As for one objective. Only "trust_region" and "descent" make a difference here.
     """
 
-    stored = keys("archive", "places", "visits", "searches", "shares", "progress", "scale", "scaled_at", "goal", "left")
+    stored = keys(
+        *("cma", "archive", "places", "visits", "searches", "shares", "progress"),
+        *("scale", "scaled_at", "goal", "left"),
+    )
     several_objectives = True
 
     def __init__(
