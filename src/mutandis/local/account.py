@@ -7,6 +7,8 @@ import numpy as np
 
 from mutandis.common.arrays import Array
 from mutandis.common.stored import record
+from mutandis.local.merit import violation
+from mutandis.local.protocol import Stage
 from mutandis.local.trust_region import TrustRegion
 
 # Evaluations and trials are counted here in units of n + 1.
@@ -20,6 +22,8 @@ MOST_TRIALS = 150
 RUGGED_AFTER, RUGGED = 8, 10.0
 # A search that may leave does so after so many evaluations of a rugged function.
 MOST_WHILE_RUGGED = 40
+# A search is outdone if so many evaluations gain less than this share of its distance to the record.
+WINDOW, GAP = 3, 0.01
 # How often a search goes on after its check has found a better point: if it may leave, and if not.
 RESUMPTIONS = (1, 3)
 
@@ -30,7 +34,7 @@ class Account:
     """What one local search has spent and seen."""
 
     record: float = math.inf
-    """A search that ends above this value is not worth a check."""
+    """The best value of earlier searches. One that settles above it is cut short, and not checked."""
     may_leave: bool = False
     """Whether it may end unfinished where CMA-ES would do better."""
     spent: int = 0
@@ -41,6 +45,9 @@ class Account:
     """Where its opening began, and the responses there. Empty if it has had none."""
     curvatures: Array = field(default_factory=lambda: np.empty(0))
     """The most curvature along each axis that the opening's steps allow, until `rugged` has been judged by it."""
+    looked_at: int = 0
+    value: float = math.inf
+    """The value when it was last compared with the record, after `looked_at` results."""
     rugged: bool = False
     rough: bool = False
     """Whether the descent has ended within fewer steps than there are variables."""
@@ -62,6 +69,15 @@ class Account:
 
     def is_crawling(self, search: TrustRegion) -> bool:
         return search.trials > MOST_TRIALS * (len(search.x) + 1)
+
+    def is_outdone(self, stage: Stage) -> bool:
+        """Whether the search is settling far above the record. Call it after each result."""
+        if self.record == math.inf or self.spent < self.looked_at + WINDOW * (len(stage.x) + 1):
+            return False
+        responses = stage.position.responses
+        before, self.value = self.value, float(responses[0]) if len(responses) and not violation(responses) else math.inf
+        self.looked_at = self.spent
+        return before - self.value < GAP * (self.value - self.record) < math.inf
 
     def should_leave(self, n: int) -> bool:
         return self.may_leave and self.rugged and self.spent > MOST_WHILE_RUGGED * (n + 1)

@@ -228,6 +228,8 @@ class LocalRun:
             self._end(Outcome.NOISY, stage.position)
         elif account.should_leave(self.region.n) and not isinstance(stage, Check):
             self._end(Outcome.ABANDONED, stage.position)
+        elif isinstance(stage, TrustRegion | Descent) and "early_restarts" in self._uses and account.is_outdone(stage):
+            self._end(Outcome.STALLED, stage.position)
         elif isinstance(stage, TrustRegion) and account.is_crawling(stage):
             self._end(Outcome.STALLED, stage.position)
         elif isinstance(stage, TrustRegion) and precision.exact and self._has_descent:

@@ -32,6 +32,9 @@ SAMPLING = 1.0
 RETREATS = (1.0, 0.3, 0.06, 0.005)
 # A radius that has grown this many times is following a slope without end.
 RUNAWAY = 1e12
+# Where values jitter, they should change this many times more over the radius. A trial is then worth this share of the
+# jitter, and the search waits this many times longer for a gain.
+ABOVE_JITTER, BELOW_JITTER, IDLE_IN_JITTER = 100.0, 0.01, 3
 
 
 class Kind(IntEnum):
@@ -128,8 +131,11 @@ class TrustRegion:
             self.model.stretch()
             self.should_stretch = False
             self.samples = 0
+        if region.precision.jitter:
+            self._stay_above(region.precision.error(self.responses[0]))
         reach = self.radius * np.abs(self.model.metric).sum(axis=1)
-        if region.is_negligible(reach, self.x) or self.radius > RUNAWAY or self.idle > region.n + 2:
+        patience = (region.n + 2) * (IDLE_IN_JITTER if region.precision.jitter else 1)
+        if region.is_negligible(reach, self.x) or self.radius > RUNAWAY or self.idle > patience:
             self.ended = True
             return []
         if not self.model.fit(self.x, self.responses, self.radius, region):
@@ -147,6 +153,13 @@ class TrustRegion:
         others = [self._trial(factor * self.radius, region) for factor in OTHER_RADII[: k // POINTS_PER_TRIAL]]
         distinct = {round(math.log2(other.note.length)): other for other in [*others, trial] if other is not None}
         return [trial, *spreading, *(other for other in distinct.values() if other is not trial)][:k]
+
+    def _stay_above(self, jitter: float) -> None:
+        """Keep the radius so wide that the function's own changes stand out. The fit then averages the jitter away."""
+        if 0 < self.model.size < math.inf:
+            factor = math.sqrt(ABOVE_JITTER * jitter / self.model.size)
+            self.radius = max(self.radius, self.model.radius * min(factor, 2.0))
+            self.idle += factor > 1
 
     def _leading_trial(self, region: Region) -> Proposal | None:
         """The model's minimum within the radius.
@@ -169,7 +182,8 @@ class TrustRegion:
         x, met = region.repair(self.x + model.radius * model.metric.dot(z), model.metric)
         step = model.inverse.dot(x - self.x)
         promise = model.gain(step / model.radius, self.merit, met)
-        unseen = promise <= region.resolution(self.responses[0]) or region.is_negligible(x - self.x, self.x)
+        least = (BELOW_JITTER if region.precision.jitter else 1) * region.resolution(self.responses[0])
+        unseen = promise <= least or region.is_negligible(x - self.x, self.x)
         if not (0 < promise < math.inf and step.any()) or (unseen and not violation(self.responses)):
             return None
         if leading:

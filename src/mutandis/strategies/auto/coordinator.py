@@ -163,7 +163,8 @@ class Auto(Shell):
         assert stage is not None
         before = stage.x
         self.local.receive(told.x, told.responses, notes)
-        self.schedule.local_spent += len(told)
+        if self.phase is Phase.NEW_START:
+            self.schedule.local_spent += len(told)
         self._note_noise(self.region.precision.noise, self.region.precision.size)
         if self.local.stage is None:
             self._after_local_search()
@@ -248,7 +249,7 @@ class Auto(Shell):
             self._start_again()
         else:
             schedule.note_scales(self.region.steps)
-            schedule.rugged |= self.local.account.rugged
+            schedule.rugged |= self.local.account.rugged or ending.outcome is Outcome.ABANDONED
             self._after_the_start(ending, may_rescale=phase is Phase.FIRST_SEARCH)
 
     def _after_the_start(self, ending: Ending, may_rescale: bool) -> None:

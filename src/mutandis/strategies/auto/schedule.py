@@ -11,7 +11,7 @@ from mutandis.space.variables import Variables
 from mutandis.strategies.auto.progress import feasible_value
 from mutandis.strategies.task import Task
 
-# The share of all evaluations that local searches may take: while behind the populations, and while level.
+# The share of all evaluations that local searches from new starts may take: while behind the populations, and while level.
 LOCAL_SHARE = (0.1, 0.5)
 # Each wide run has this many times the population of the one before.
 GROW = 2
@@ -51,7 +51,7 @@ class Schedule:
         self.record = math.inf
         """The best value at which any search has ended."""
         self.local_spent = 0
-        """The evaluations of all local searches."""
+        """The evaluations of all local searches from new starts."""
         self.measured: Array | None = None
         """The variables' scales, if they have turned out far from the first step sizes."""
         self.starts = 0
