@@ -75,7 +75,10 @@ class Account:
         if self.record == math.inf or self.spent < self.looked_at + WINDOW * (len(stage.x) + 1):
             return False
         responses = stage.position.responses
-        before, self.value = self.value, float(responses[0]) if len(responses) and not violation(responses) else math.inf
+        before, self.value = (
+            self.value,
+            float(responses[0]) if len(responses) and not violation(responses) else math.inf,
+        )
         self.looked_at = self.spent
         return before - self.value < GAP * (self.value - self.record) < math.inf
 

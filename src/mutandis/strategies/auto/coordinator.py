@@ -258,7 +258,7 @@ class Auto(Shell):
         if may_rescale and guessed and self.local.account.origin and ending.outcome is not Outcome.NOISY:
             self.phase = Phase.RESCALE
             self.local.rescale(findings.value)
-        elif findings.confirmed and self.cma.restarts and not self.schedule.is_ample:
+        elif findings.confirmed and self.cma.restarts and not (self.schedule.is_ample and self.schedule.rugged):
             self._start_again()
         elif findings.ending is not None:
             self._evolve_from(findings.ending)

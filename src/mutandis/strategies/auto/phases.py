@@ -4,7 +4,7 @@
 | ------------ | ------------------------------------- | -------------------------------------------------- |
 | FIRST_SEARCH | Local, from x0                        | RESCALE if the scales were guessed, else as below  |
 | RESCALE      | Measures the scales at x0; local from | EVOLUTION, from the better of the two searches;    |
-|              | x0 again if a guess was far too large | on a small budget, a restart if that has converged |
+|              | x0 again if a guess was far too large | or a restart, if that is a smooth minimum          |
 | EVOLUTION    | CMA-ES: narrow where a local search   | POLISH if the best point has had no local search;  |
 |              | has stalled, else wide                | else a restart, or the end of the run              |
 | POLISH       | Local, from the best point            | The run of CMA-ES that it has interrupted          |
