@@ -421,3 +421,13 @@ def test_an_absent_nevergrad_gives_the_install_line():
         'pip install ".[nevergrad]"'
         in subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
     )
+
+
+def test_nevergrads_early_stopper_sees_progress(seed):
+    def loss(x):
+        return sphere(x - 0.5)
+
+    optimizer = Mutandis(30, budget=600)
+    optimizer.parametrization.random_state.seed(seed)
+    optimizer.register_callback("ask", ng.callbacks.EarlyStopping.no_improvement_stopper(20))
+    assert loss(optimizer.minimize(loss).value) < 0.5 * loss(np.zeros(30))

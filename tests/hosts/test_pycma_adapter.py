@@ -270,3 +270,11 @@ def test_a_refused_tell_changes_nothing(quiet):
     with pytest.raises(ValueError, match="one value for each"):
         es.tell(es.ask(), [1.0, 2.0])
     assert (es.countevals, es.countiter, es.best.x) == (0, 0, None)
+
+
+def test_an_offset_that_changes_with_each_generation(quiet, seed):
+    es, rng = cma.CMAEvolutionStrategy(np.ones(10), 0.5, quiet), np.random.default_rng(seed)
+    for _ in range(150):
+        solutions, offset = es.ask(), rng.standard_normal()
+        es.tell(solutions, [sphere(x) + offset for x in solutions])
+    assert sphere(es.mean) < 1e-6

@@ -64,7 +64,7 @@ class Interval:
             return np.array([(self._values(point) - lower)[equal] for point in self.variables.embed(x)])
 
         slack = np.zeros(shape)
-        slack[equal] = default_tolerances(residuals, self.variables) if tolerance is None else tolerance
+        slack[equal] = default_tolerances(residuals, lower[equal], self.variables) if tolerance is None else tolerance
         self.lower, self.upper = lower - slack, upper + slack
 
 

@@ -12,17 +12,20 @@ from mutandis.space.variables import Variables
 # out of the search's reach, a looser one would admit wrong answers.
 USUAL = 1e-8
 TIGHTEST, LOOSEST = 1e-10, 1e-7
+# Nor is it above the first share of the right-hand side, unless that is below the second share of the scale.
+OF_THE_GOAL, ROUNDED_ZERO = 1e-6, 1e-13
 # Past this many variables the scale is not measured, which takes n² numbers.
 MEASURED_UP_TO = 1000
 # Newton steps towards the equalities, and halvings of each. They are near enough at this share of their scales.
 MAX_STEPS, HALVINGS, NEAR = 60, 30, 1e-2
 
 
-def default_tolerances(residuals: Callable[[Array], Array], variables: Variables) -> Array:
+def default_tolerances(residuals: Callable[[Array], Array], goals: Array, variables: Variables) -> Array:
     """One tolerance for each equality. `residuals` maps rows of points to rows that are 0 where the equalities hold.
 
     An equality's scale is how much it changes as the variables change by their own size. That is measured where it
-    about holds, since it may be far steeper at the start.
+    about holds, since it may be far steeper at the start. A small right-hand side, one of `goals`, tells of units
+    that the start does not show.
     """
     x = variables.x0
     at_x = residuals(x[None])[0]
@@ -42,7 +45,9 @@ def default_tolerances(residuals: Callable[[Array], Array], variables: Variables
         if nearer is None:
             break
         x, at_x = nearer
-    return np.where(scales > 0, np.clip(USUAL, TIGHTEST * scales, LOOSEST * scales), USUAL)
+    tolerances = np.where(scales > 0, np.clip(USUAL, TIGHTEST * scales, LOOSEST * scales), USUAL)
+    stated = np.abs(goals) > ROUNDED_ZERO * scales
+    return np.where(stated, np.minimum(tolerances, OF_THE_GOAL * np.abs(goals)), tolerances)
 
 
 def _nearer(

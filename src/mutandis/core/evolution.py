@@ -10,7 +10,7 @@ from mutandis.common.batch import Batch
 from mutandis.common.stored import keys
 from mutandis.constraints.handler import Search
 from mutandis.core.answer import Answer, Best
-from mutandis.core.stopping import Convergence
+from mutandis.core.stopping import UNBOUNDED, Convergence
 from mutandis.strategies.base import Strategy
 
 logger = logging.getLogger("mutandis")
@@ -139,6 +139,8 @@ class Evolution:
             reasons = strategy.stop()
             if reasons.keys() & CONVERGENT:
                 self._note_minimum(generation, best)
+        if reasons and best.row is not None and self.convergence.has_run_away(best.row.x[0]):
+            reasons = dict(UNBOUNDED)
         may_go_on = bool(reasons) and "unbounded" not in reasons
         if may_go_on and strategy.postpone_end():
             return

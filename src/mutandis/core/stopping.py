@@ -11,6 +11,7 @@ from mutandis.space.coordinates import Space
 
 # A spread this many times the first one, with values still falling, means that there is no minimum.
 RUNAWAY = 1e20
+UNBOUNDED = {"unbounded": "the objective seems unbounded: values keep improving as the steps grow"}
 # Spreads below this share of the mean are lost in rounding.
 RESOLUTION = 1e-15
 # The `xtol` of a search that is still looking for a feasible point.
@@ -50,7 +51,7 @@ class Convergence:
             if len(series) > (PATIENCE + 1) * window:
                 del series[:window]
         if width > RUNAWAY * self.space.sigma and value < self.values[0]:
-            return {"unbounded": "the objective seems unbounded: values keep improving as the steps grow"}
+            return dict(UNBOUNDED)
         if self._collapsed(mean, spread, self.xtol if feasible else min(self.xtol, FINEST)):
             return {"xtol": f"converged: the steps are below xtol={self.xtol:g} of the first ones"}
         if noisy or len(self.values) < window:
@@ -60,6 +61,11 @@ class Convergence:
         if len(self.values) == PATIENCE * window + 1 and self._stagnant(window):
             return {"stagnation": "stagnated: the values no longer improve and the steps no longer shrink"}
         return {}
+
+    def has_run_away(self, x: Array) -> bool:
+        """Whether the user's point `x` lies so far out that a search can only have been stopped by rounding."""
+        variables = self.space.variables
+        return bool((np.abs(x - variables.x0) > 1e3 * RUNAWAY * np.maximum(variables.sigma0, 1.0)).any())
 
     def _collapsed(self, mean: Array, spread: Array, xtol: float) -> bool:
         if not self.space.integers and spread[0] > xtol * self.space.sigma + RESOLUTION * abs(mean[0]):

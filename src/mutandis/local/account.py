@@ -26,6 +26,8 @@ MOST_WHILE_RUGGED = 40
 WINDOW, GAP = 3, 0.01
 # How often a search goes on after its check has found a better point: if it may leave, and if not.
 RESUMPTIONS = (1, 3)
+# How often it begins again with smaller scales for variables near 0.
+RESCALINGS = 3
 
 
 @record
@@ -41,6 +43,7 @@ class Account:
     entered: int = 0
     """`spent` when the present stage began."""
     resumptions: int = 0
+    rescalings: int = 0
     origin: list[Array] = field(default_factory=list)
     """Where its opening began, and the responses there. Empty if it has had none."""
     curvatures: Array = field(default_factory=lambda: np.empty(0))

@@ -6,8 +6,9 @@ from enum import Enum, IntEnum, auto
 
 import numpy as np
 
-from mutandis.common.arrays import Array, Indices
+from mutandis.common.arrays import Array, Indices, Mask
 from mutandis.common.stored import record
+from mutandis.local.merit import violation
 from mutandis.local.probes import Probes
 from mutandis.local.protocol import Evaluation, Note, Position, Proposal
 from mutandis.local.region import Region
@@ -22,6 +23,10 @@ FALL, RISE = 3.0, 10.0
 # A probe that shows neither is lengthened by this factor, up to the first number of scales. A variable whose start
 # has told nothing of its scale goes on to the second.
 LENGTHEN, FURTHEST, FURTHEST_UNSCALED = 10.0, 1e3, 1e12
+# The most probes along a ray that goes on falling.
+MOST_PROBES = 20
+# A variable is near 0 below this share of its scale, and a probe violent above this share of the first changes.
+NEAR_ZERO, VIOLENT = 1e-4, 1e-4
 # Two pairs of probes along one line, at these lengths, tell a smooth minimum from a kink. From the first to the
 # second a parabola's rise grows 64 times and a kink's 8 times; the limit lies between.
 NEAR, FAR, SMOOTH = 3.0, 24.0, 22.0
@@ -52,7 +57,7 @@ class Finding(Enum):
     UNSURE = auto()
     """Nothing better was seen, but at a kink, a wall of failures or a flat direction that proves little."""
     PLATEAU = auto()
-    """Most variables do nothing here."""
+    """Most of the variables that matter elsewhere do nothing here."""
 
 
 @record
@@ -109,17 +114,30 @@ class Check:
     def wanted(self) -> int:
         return max(int(self.probes.due.sum()), 1)
 
-    @property
-    def finding(self) -> Finding:
+    def finding(self, region: Region) -> Finding:
         if self.better:
             return Finding.BETTER_POINT
         flat = (self.rays[: 2 * self.axes].reshape(-1, 2) == Ray.FLAT).all(axis=1)
-        if 2 * flat.sum() > self.axes:
+        flat = flat[region.matters] if self.axes and region.matters.any() else flat
+        if 2 * flat.sum() > len(flat):
             return Finding.PLATEAU
         if not self.ended or Ray.FLAT in self.rays or Ray.FAILS in self.rays:
             return Finding.UNSURE
         near, far = self.changes[-4:].reshape(2, 2).sum(axis=1)
         return Finding.MINIMUM if far >= SMOOTH * near else Finding.UNSURE
+
+    def too_coarse(self, span: float, region: Region) -> Mask:
+        """The variables that have come so near 0 that their scale is wrong, as under a logarithm.
+
+        Their shortest probes have failed, or changed the value by a good part of `span`.
+        """
+        size = np.abs(self.position.x)
+        rays = slice(2 * self.axes)
+        violent = (self.rays[rays] == Ray.FAILS) | (np.abs(self.changes[rays]) > VIOLENT * span)
+        violent &= self.probes.lengths[rays] < LENGTHEN
+        return (
+            (size > 1e-100) & (size < NEAR_ZERO * region.steps) & (self.axes > 0 and violent.reshape(-1, 2).any(axis=1))
+        )
 
     def next_position(self) -> Position:
         """The point to go on from, with a frame that is as wide as the probes had to be."""
@@ -144,7 +162,9 @@ class Check:
         self.probes.may_repeat = True
         if note is None or not self.probes.accept(ray := int(note.place), int(note.group), note.length):
             return
-        if responses is not None:
+        if self.rays[ray] == Ray.FALLS:
+            self._follow(ray, x, responses, region)
+        elif responses is not None:
             self._judge(ray, x, responses, region)
         elif self.rays[ray] != Ray.FAILS:  # one failure may be chance
             self.rays[ray] = Ray.FAILS
@@ -171,8 +191,7 @@ class Check:
             self.rays[ray] = Ray.FAILS
         elif change < -FALL * error:
             self.rays[ray] = Ray.FALLS
-            if not self.better or self._lagrangian(responses) < self._lagrangian(self.better[1]):
-                self.better = [x, responses]
+            self._follow(ray, x, responses, region, first=True)
         elif change > RISE * error or ray >= len(self.rays) - LAST:
             self.rays[ray] = Ray.RISES
         elif self._is_far_out(length * self.moves[ray], region):
@@ -182,6 +201,17 @@ class Check:
             unmoved = change == 0 and self.probes.rounds[ray] > 3
             self.probes.retry(ray, length * (LENGTHEN**2 if unmoved else LENGTHEN))
             self._close_at_bound(ray, length, region)
+
+    def _follow(self, ray: int, x: Array, responses: Array | None, region: Region, first: bool = False) -> None:
+        """Go on along a falling ray while it gives the best point, since the search may have been too timid there."""
+        best = self.better[1] if self.better else self.position.responses
+        is_feasible = responses is not None and (len(self.position.active) or violation(responses) <= violation(best))
+        if responses is not None and is_feasible and self._lagrangian(responses) < self._lagrangian(best):
+            self.better = [x, responses]
+            if not len(self.position.active) and self.probes.rounds[ray] < MOST_PROBES:
+                self.probes.retry(ray, LENGTHEN * self.probes.lengths[ray])
+        elif not first:
+            self.probes.lengths[ray] /= LENGTHEN
 
     def _constraint_error(self) -> float:
         """What the rounding of the active constraints does to the Lagrangian."""

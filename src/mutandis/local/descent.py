@@ -32,8 +32,9 @@ SURVEY_AFTER, SURVEY, UNEQUAL = 2, 0.1, 100.0
 ROUGH, ROUGH_WITHIN = 0.1, 3
 # unless it leaves less than this share of a positive value: then the function is merely steep.
 PLUNGE = 0.01
-# It crawls along a constraint's kink if so many steps together gain less than this share of what one promises.
-CRAWL_STEPS, CRAWL = 6, 0.2
+# It crawls along a kink if so many steps together gain less than the first share of what one promises; under
+# constraints, the second.
+CRAWL_STEPS, CRAWL, CRAWL_CONSTRAINED = 6, 1e-6, 0.2
 # The most steps, and the further ones for each variable: curved valleys need them, kinks waste them.
 STEPS, STEPS_PER_VARIABLE = 50, 10
 
@@ -287,7 +288,7 @@ class Descent:
         unseen = region.is_negligible(move, site.x) or gain < region.ftol * abs(level)
         plunged = 0 < level < PLUNGE * gain
         rough = steps <= ROUGH_WITHIN and gain < -ROUGH * line.slope * site.length and not plunged
-        constrained = len(site.responses) > 1
-        crawls = constrained and steps >= CRAWL_STEPS and sum(self.gains[-CRAWL_STEPS:]) < -CRAWL * line.slope
+        crawl = CRAWL_CONSTRAINED if len(site.responses) > 1 else CRAWL
+        crawls = steps >= CRAWL_STEPS and sum(self.gains[-CRAWL_STEPS:]) < -crawl * line.slope
         too_long = steps > STEPS + STEPS_PER_VARIABLE * region.n or distance > 1e10
         self.ended = (unseen and not violation(site.responses)) or rough or crawls or too_long

@@ -15,8 +15,10 @@ class Outcome(Enum):
     """At a smooth minimum, which a check has confirmed."""
     STALLED = auto()
     """It can go no further, but has no proof of a minimum."""
+    UNFINISHED = auto()
+    """It has given up, though it still finds better points."""
     ABANDONED = auto()
-    """Unfinished, since the function is rugged or rough and CMA-ES should do better."""
+    """It has left early, since the function is rugged or rough and CMA-ES should do better."""
     PLATEAU = auto()
     """Where most variables do nothing."""
     NOISY = auto()

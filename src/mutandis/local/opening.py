@@ -86,6 +86,11 @@ class Opening:
         return max(abs(change[0]) for change in self.changes)
 
     @property
+    def matters(self) -> Mask:
+        """The variables whose steps have changed anything."""
+        return self.shortened | np.array([change.any() for change in self.changes])
+
+    @property
     def curvatures(self) -> Array:
         """The curvature along each axis that would explain the whole change of its final step."""
         return 2 * np.array([abs(change[0]) for change in self.changes]) / np.square(self.probes.lengths) + 1e-300

@@ -8,10 +8,10 @@ import numpy as np
 from mutandis.common.arrays import Array
 from mutandis.common.stored import record
 
-# The tiny step, as a share of the variable and its scale. Only double precision can tell it from no step.
+# The tiny step, as a share of the variable, or at 0 of its scale. Only double precision can tell it from no step.
 TINY = 1e-11
 # A change is the function's own slope up to this many times what longer steps suggest.
-STEEPEST = 100.0
+STEEPEST = 10.0
 # The relative rounding error of a value in double precision, and of one in single precision or printed.
 DOUBLE, SHORT = 1e-15, 1e-7
 # Two values of one point that agree to this share differ by rounding, as sums over threads do.
@@ -69,7 +69,7 @@ class Precision:
 
 def tiny_step(x: Array, scales: Array, rng: np.random.Generator) -> Array:
     """A move of every variable that rounding to single precision undoes."""
-    return TINY * (np.abs(x) + scales) * rng.uniform(0.5, 1, len(x)) * rng.choice([-1, 1], len(x))
+    return TINY * np.where(x == 0, scales, np.abs(x)) * rng.uniform(0.5, 1, len(x)) * rng.choice([-1, 1], len(x))
 
 
 def _is_short(value: float) -> bool:

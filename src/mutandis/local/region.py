@@ -16,7 +16,7 @@ from mutandis.space.variables import Variables
 class Region:
     """The continuous variables with their bounds and constraints. Integer variables are held at their values."""
 
-    stored = keys("held", "steps", "precision")
+    stored = keys("held", "steps", "matters", "precision")
 
     def __init__(
         self,
@@ -30,12 +30,13 @@ class Region:
     ) -> None:
         self.continuous = ~variables.integer
         self.n = int(self.continuous.sum())
+        self.start = variables.x0[self.continuous]
         self.lower = variables.lower[self.continuous]
         self.upper = variables.upper[self.continuous]
         self.bounded = bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
         self.guessed = variables.guessed[self.continuous]
         """The variables whose first step size is the default, not the user's."""
-        self.unscaled = self.guessed & (np.abs(variables.x0[self.continuous]) <= 1)
+        self.unscaled = self.guessed & (np.abs(self.start) <= 1)
         """Those of them whose start may be a mere 0 or 1, whatever their units."""
         self.cheap = 0 if constraints is None else constraints.count
         """How many of the constraints can be called at will."""
@@ -46,6 +47,8 @@ class Region:
         """A whole point, which gives the integer variables their values."""
         self.steps = variables.sigma0[self.continuous]
         """The scale of each variable, as far as it is known."""
+        self.matters = np.zeros(self.n, bool)
+        """The variables that have been seen to change a response."""
         self.precision = Precision()
         self._constraints = constraints
         self._archive = archive

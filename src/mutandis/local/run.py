@@ -8,7 +8,7 @@ import numpy as np
 
 from mutandis.common.arrays import Array, Mask
 from mutandis.common.stored import keys
-from mutandis.local.account import FEWEST, Account
+from mutandis.local.account import FEWEST, RESCALINGS, Account
 from mutandis.local.check import Check, Finding
 from mutandis.local.descent import Descent
 from mutandis.local.differences import VALUE
@@ -28,12 +28,14 @@ TRUST_REGION_UP_TO = 100
 # The precision is measured when the descent could first take over, though not before this many times n + 1
 # evaluations. Unless the function is exact, it is also measured whenever the radius has shrunk so many times.
 MEASURE_AFTER, REMEASURE = 3, 30.0
-# Noise is too loud for a local search if it is more than this share of what the first steps changed.
+# Jitter is too loud for a local search if it is more than this share of what the first steps changed.
 LOUD = 0.01
 # A stage is given up if this many results, beyond the largest batch, bring none that it is waiting for.
 PATIENCE = 30
 # The start deserves another search if a scale has turned out this many times smaller than was guessed.
 MISJUDGED = 30.0
+# A variable's scale is at least this share of the way that it has come from the start, away from 0.
+TRAVELLED = 0.01
 # Steps of this many scales are following a slope without end. CMA-ES will tell the user so.
 RUNAWAY = 1e9
 
@@ -145,7 +147,7 @@ class LocalRun:
         rows, self.queue = self.queue[:k], self.queue[k:]
         with np.errstate(all="ignore"):  # whatever is not finite ends a stage
             if self.stage is not None and self.waited > PATIENCE + self.batch:
-                self._end(Outcome.STALLED, self.stage.position)
+                self._end(Outcome.UNFINISHED, self.stage.position)
             while self.stage is not None and len(rows) < k:
                 proposals = self.stage.propose(k - len(rows), self.region)
                 if self.stage.ended:
@@ -224,22 +226,28 @@ class LocalRun:
             self.span = max(self.span, stage.largest_change)
         elif isinstance(stage, TrustRegion):
             account.judge_ruggedness(stage)
-        if precision.drifts or (precision.noise and precision.jitter > LOUD * self.span):
+        if precision.drifts or (precision.noise and self._is_loud):
             self._end(Outcome.NOISY, stage.position)
         elif account.should_leave(self.region.n) and not isinstance(stage, Check):
             self._end(Outcome.ABANDONED, stage.position)
-        elif isinstance(stage, TrustRegion | Descent) and "early_restarts" in self._uses and account.is_outdone(stage):
-            self._end(Outcome.STALLED, stage.position)
-        elif isinstance(stage, TrustRegion) and account.is_crawling(stage):
-            self._end(Outcome.STALLED, stage.position)
+        elif self._is_in_vain(stage):
+            self._end(Outcome.UNFINISHED, stage.position)
         elif isinstance(stage, TrustRegion) and precision.exact and self._has_descent:
             self._offer_to_the_descent(stage)
         elif isinstance(stage, TrustRegion) and not precision.exact and not stage.ended:
             self._measure_if_due(stage)
 
+    def _is_in_vain(self, stage: Stage) -> bool:
+        """Whether a search crawls along, or settles far above the record."""
+        if isinstance(stage, TrustRegion) and self.account.is_crawling(stage):
+            return True
+        may_be_outdone = isinstance(stage, TrustRegion | Descent) and "early_restarts" in self._uses
+        return may_be_outdone and self.account.is_outdone(stage)
+
     def _leave(self, stage: Stage) -> None:
         """Go on after a stage that has ended by itself."""
         position, region, account = stage.position, self.region, self.account
+        has_run_away = not (RUNAWAY * region.steps > np.abs(position.frame).T).all()
         if not position.has_value:
             self._end(Outcome.NOTHING, position)
         elif isinstance(stage, Ladder) and (MISJUDGED * stage.scales < region.steps).any():
@@ -249,23 +257,33 @@ class LocalRun:
             self._end(Outcome.NOTHING, position)
         elif isinstance(stage, Opening):
             region.steps = stage.scales
-            account.origin = stage.origin
+            region.matters = region.matters | stage.matters
+            account.origin = account.origin or stage.origin
             if "ruggedness" in self._uses:
                 account.curvatures = stage.curvatures
             self._search_from(position, stage.largest_change)
         elif isinstance(stage, Check):
             self._conclude(stage)
-        elif position.responses[0] > account.record or not (RUNAWAY * region.steps > np.abs(position.frame).T).all():
-            self._end(Outcome.STALLED, position)
+        elif position.responses[0] > account.record or has_run_away:
+            self._end(Outcome.UNFINISHED, position)
         else:
             account.rough = isinstance(stage, Descent) and len(stage.gains) < region.n
+            travelled = np.minimum(np.abs(position.x - region.start), np.abs(position.x))
+            region.steps = np.maximum(region.steps, TRAVELLED * travelled)
             self._enter(Check.at(position, region))
             self._repeat(position.x, position.responses[0])
 
     def _conclude(self, check: Check) -> None:
-        finding, position, account = check.finding, check.next_position(), self.account
+        finding, position, account = check.finding(self.region), check.next_position(), self.account
         unfinished = finding is Finding.BETTER_POINT
-        if finding is Finding.MINIMUM and not violation(position.responses):
+        too_coarse = check.too_coarse(self.span, self.region)
+        if too_coarse.any() and account.rescalings < RESCALINGS:
+            account.rescalings += 1
+            self.region.steps = np.where(too_coarse, np.abs(position.x), self.region.steps)
+            self._enter(Opening.at(position.x, position.responses, self.region.steps, self.region))
+        elif too_coarse.any() or (self._is_loud and not unfinished):
+            self._end(Outcome.UNFINISHED, position)
+        elif finding is Finding.MINIMUM and not violation(position.responses):
             self._end(Outcome.CONVERGED, position)
         elif finding is Finding.PLATEAU:
             self._end(Outcome.PLATEAU, position)
@@ -274,9 +292,10 @@ class LocalRun:
         elif unfinished and account.may_resume:
             account.resumptions += 1
             self.measured_at = math.inf
+            self.region.precision.exact = False  # until it is measured here
             self._search_from(position, math.inf)
         else:
-            self._end(Outcome.STALLED, position)
+            self._end(Outcome.UNFINISHED if unfinished else Outcome.STALLED, position)
 
     def _search_from(self, position: Position, change: float) -> None:
         if self._has_trust_region:
@@ -289,7 +308,9 @@ class LocalRun:
     @property
     def _descends_from_the_origin(self) -> bool:
         """Cheap constraints give exact gradients and projections, which the descent turns into the longer steps."""
-        return bool(self.region.cheap and self.account.origin and not self.account.resumptions and self._has_descent)
+        account = self.account
+        is_first = not (account.resumptions or account.rescalings)
+        return bool(self.region.cheap and account.origin and is_first and self._has_descent)
 
     def _offer_to_the_descent(self, search: TrustRegion) -> None:
         if self._descends_from_the_origin:
@@ -302,6 +323,10 @@ class LocalRun:
         self._enter(Descent.at(x, responses, root, self.region, "scaling" in self._uses, "power" in self._uses))
 
     # The precision, measured beside the stages.
+
+    @property
+    def _is_loud(self) -> bool:
+        return self.region.precision.jitter > LOUD * self.span
 
     def _measure_if_due(self, search: TrustRegion) -> None:
         is_time = (
@@ -333,7 +358,7 @@ class LocalRun:
                 precision.repeats.append(responses[0])
         else:
             precision.judge(note.level, responses[0], note.promise)
-            if precision.jitter > LOUD * self.span:
+            if self._is_loud:
                 self._repeat(x, responses[0])
 
     def _repeat(self, x: Array, value: float) -> None:

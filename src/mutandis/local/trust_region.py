@@ -34,7 +34,7 @@ RETREATS = (1.0, 0.3, 0.06, 0.005)
 RUNAWAY = 1e12
 # Where values jitter, they should change this many times more over the radius. A trial is then worth this share of the
 # jitter, and the search waits this many times longer for a gain.
-ABOVE_JITTER, BELOW_JITTER, IDLE_IN_JITTER = 100.0, 0.01, 3
+ABOVE_JITTER, BELOW_JITTER, IDLE_IN_JITTER = 60.0, 0.01, 3
 
 
 class Kind(IntEnum):
@@ -228,7 +228,11 @@ class TrustRegion:
         self.model.note_miss(x, responses, region.cheap)
         gain = note.level - self.merit(responses)
         radius = note.place
-        self.idle = self.idle + 1 if abs(gain) <= region.resolution(responses[0]) else 0
+        resolution = region.resolution(responses[0])
+        if abs(gain) <= resolution:
+            self.idle += 1
+        elif not region.precision.jitter:  # where values jitter, only a better centre shows that something happens
+            self.idle = 0
         if gain > SUCCESS * note.promise:
             if better:
                 self.radius = max(KEEP * radius, note.length * (GROW if gain > GOOD * note.promise else 1.0))

@@ -7,8 +7,6 @@ import numpy as np
 import pytest
 
 import mutandis as mt
-from mutandis.local.line_search import next_length
-from mutandis.local.power import Power
 from mutandis.models.newton import newton_step
 from mutandis.models.quadratic import fit_quadratic
 from mutandis.strategies.auto.coordinator import MECHANISMS
@@ -29,20 +27,6 @@ def evaluations(f, seed, x0=(0,) * 8, target=1e-8, **options):
     result = mt.minimize(f, x0, 1.0, target=target, budget=20_000, seed=seed, **options)
     assert result.success
     return result.nfev
-
-
-def test_the_line_search_finds_the_minimum_of_a_parabola():
-    for length in (0.5, 20.0):
-        assert next_length(-6.0, [[length, (length - 3) ** 2 - 9]], 0.01) == pytest.approx(3)
-    assert next_length(-6.0, [[3.0, -9.0]], 0.01) is None
-
-
-def test_a_steep_power_of_a_quadratic_is_undone():
-    power = Power()
-    for a, b in [(8.0, 4.0), (4.0, 1.0)]:  # steps on (x² + 1)⁵
-        power.revise([(x * x + 1) ** 5 for x in (a, b)], [10 * x * (x * x + 1) ** 4 * (b - a) for x in (a, b)])
-    assert power.exponent == pytest.approx(1 / 5, rel=0.05)
-    assert power.revise((1.0, -1.0), (-2.0, -2.0)) and power.exponent == 1
 
 
 def test_the_model_of_a_quadratic_has_its_minimum(seed):
@@ -146,3 +130,31 @@ def test_memory_is_linear_in_many_variables(seed):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert result.nfev == 200 and peak < 1000 * 8 * 20_000
+
+
+def test_a_loop_of_fixed_size_gets_the_local_search(seed):
+    opt = mt.create("auto", np.zeros(8), 1.0, popsize=12, seed=seed)
+    assert opt.is_local
+    asked = drive(opt, valley, 1200, target=1e-8)
+    assert opt.result.fun <= 1e-8 and len(asked) % 12 == 0
+
+
+def test_many_workers_shorten_the_run(seed):
+    def rounds(k):
+        opt, count = mt.create("auto", np.zeros(8), seed=seed, target=1e-8), 0
+        while not opt.stop():
+            X, count = opt.ask(k), count + 1
+            opt.tell(X, [rosenbrock(x) for x in X])
+        assert opt.result.success
+        return count
+
+    assert rounds(48) < 0.25 * rounds(2)
+
+
+def test_points_that_never_come_back_end_the_local_search(seed):
+    opt = mt.create("auto", [0.0, 0.0], 0.5, seed=seed)
+    while opt.nfev < 1500:
+        x = opt.ask(1)[0]
+        if x[0] < 0.5:
+            opt.tell(x, shifted_sphere(x))
+    assert opt.result.fun < 0.27

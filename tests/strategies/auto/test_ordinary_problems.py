@@ -186,3 +186,47 @@ def test_odd_units_beside_an_integer(seed):
 
     result = mt.minimize(f, [0, 1e-9, 656.3], integrality=[True, False, False], budget=600, seed=seed)
     assert result.fun < 1e-8
+
+
+def test_a_minimum_many_orders_below_the_first_step(seed):
+    def f(x):
+        return (np.log10(x[0]) + 14) ** 2 + (x[1] - 1) ** 2
+
+    result = mt.minimize(f, [0.5, 0], bounds=[(1e-20, 1), (-5, 5)], seed=seed)
+    assert result.x == pytest.approx([1e-14, 1], rel=1e-4, abs=0)
+
+
+def test_kinks_in_mixed_units(seed):
+    result = mt.minimize(lambda x: abs(x[0] * 1e12 - 3) + abs(x[1] / 1e9 - 2) + abs(x[2] - 1), [0, 0, 0], seed=seed)
+    assert result.fun < 1e-6
+
+
+def test_an_equality_whose_units_only_its_right_hand_side_shows(seed):
+    volume = NonlinearConstraint(lambda x: np.pi * x[0] ** 2 * x[1], 1e-9, 1e-9)
+    result = mt.minimize(lambda x: 2 * np.pi * x[0] * x.sum(), [1, 1], bounds=(0, None), constraints=volume, seed=seed)
+    assert result.fun == pytest.approx(6 * np.pi * (1e-9 / (2 * np.pi)) ** (2 / 3), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "f",
+    [lambda x: (x[0] - x[1]) ** 2 - 1e-3 * x.sum(), lambda x: np.log(x[0]) + x[1] ** 2 if x[0] > 0 else np.nan],
+    ids=["valley", "logarithm"],
+)
+def test_a_function_without_a_minimum_does_not_converge(f, seed):
+    result = mt.minimize(f, [1, 1], seed=seed)
+    assert not result.converged and not result.success
+
+
+def test_most_variables_may_do_nothing(seed):
+    result = mt.minimize(lambda x: rosenbrock(x[[1, 3]]), np.full(5, 2.0), seed=seed)
+    assert result.converged and result.fun < 1e-15
+
+
+def test_residuals_halve_the_evaluations_of_generated_fits(seed):
+    ratios = []
+    for fit in map(ordinary.generate, range(100 * seed, 100 * seed + 20)):
+        options = {"bounds": fit.bounds, "budget": fit.budget, "target": fit.target, "seed": seed, "history": True}
+        runs = mt.least_squares(fit.residuals, fit.x0, **options), mt.minimize(fit, fit.x0, **options)
+        with_residuals, without = (np.count_nonzero(~(run.history.best <= fit.target)) + 1 for run in runs)
+        ratios.append(with_residuals / without)
+    assert np.exp(np.log(ratios).mean()) < 0.5

@@ -66,7 +66,7 @@ def give_auto_its_parts(state: State) -> None:
             measured=None,
             starts=0,
             rugged=False,
-            polished_at=part(state, "task")["nfev"],
+            searched_at=part(state, "task")["nfev"],
         ),
     }
 
@@ -129,7 +129,12 @@ def _descent(old: dict[str, Any], unit: Any) -> dict[str, Any]:
 
 def _local(stage: Any, x0: Any, steps: Any) -> dict[str, Any]:
     return _part(
-        region=_part(held=x0, steps=steps, precision=_record("Precision", exact=stage is not None)),
+        region=_part(
+            held=x0,
+            steps=steps,
+            matters=np.zeros(len(steps), bool),
+            precision=_record("Precision", exact=stage is not None),
+        ),
         stage=stage,
         account=_record("Account"),
         ending=None,
@@ -143,4 +148,6 @@ def _local(stage: Any, x0: Any, steps: Any) -> dict[str, Any]:
 
 
 def _findings(best: Any, x0: Any) -> dict[str, Any]:
-    return _part(best=best, ending=None, x=x0, value=math.inf, violation=math.inf, confirmed=False)
+    return _part(
+        best=best, ending=None, x=x0, reach=np.zeros(len(x0)), value=math.inf, violation=math.inf, confirmed=False
+    )

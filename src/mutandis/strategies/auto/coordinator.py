@@ -34,6 +34,8 @@ MECHANISMS = (
 LOCAL_UP_TO = 1200
 # Generations without better integer values before a local search polishes the other variables, and before a restart.
 POLISH_AFTER, SETTLED_AFTER = 8, 15
+# The outcomes of a local search that a narrow run of CMA-ES may get past.
+STUCK = (Outcome.STALLED, Outcome.UNFINISHED)
 
 
 class Auto(Shell):
@@ -197,7 +199,8 @@ class Auto(Shell):
         return self.is_local
 
     def restart(self) -> bool:
-        self.findings.confirm()
+        if not self._integers_have_settled:  # such a run is cut short before it has told neighbours apart
+            self.findings.confirm()
         if self.cma.restarts:
             self._start_again()
         elif self._can_polish and self.findings.best is not None and not self.task.space.integers:
@@ -208,11 +211,16 @@ class Auto(Shell):
     def _run_is_pointless(self) -> bool:
         """Whether CMA-ES is settling on polished integers, on a minimum that is known, or above the record."""
         progress, record = self.search.progress, self.schedule.record
-        if self.cma.restarts and progress.polished and progress.steady >= SETTLED_AFTER:
+        if self._integers_have_settled:
             return True
         if self.findings.confirmed and progress.has_returned_to(record) and self.search.surrounds(self.findings.x):
             return True
         return progress.is_outdone(record)
+
+    @property
+    def _integers_have_settled(self) -> bool:
+        progress = self.search.progress
+        return self.cma.restarts and progress.exhausted and progress.steady >= SETTLED_AFTER
 
     @property
     def _can_polish(self) -> bool:
@@ -224,6 +232,7 @@ class Auto(Shell):
         progress = self.search.progress
         if self.task.space.integers and progress.steady == POLISH_AFTER and progress.champion is not None:
             return progress.champion if progress.champion.finite[0] else None
+        # An abandoned search is taken up again if CMA-ES, given as long, has not got beyond it.
         neglected = self.schedule.polish_is_overdue and not self.task.space.integers and not self.findings.has_moved_on
         return self.findings.unpolished() if neglected or self.schedule.is_last_chance else None
 
@@ -236,13 +245,13 @@ class Auto(Shell):
     def _after_local_search(self) -> None:
         ending, phase, schedule = self.local.ending, self.phase, self.schedule
         assert ending is not None
-        is_record = self.findings.note(ending, polished=phase is Phase.POLISH)
-        stalled_at_a_record = is_record and ending.outcome is Outcome.STALLED
+        is_record = self.findings.note(ending, from_best=phase is Phase.POLISH)
+        stalled_at_a_record = is_record and ending.outcome in STUCK
         schedule.note_local_search(ending, by_itself=phase is not Phase.POLISH)
         self.age += 1  # results that are still under way are late now
         self.phase = Phase.EVOLUTION  # unless another local search begins below
         if phase is Phase.POLISH:
-            self.search.progress.polished = bool(self.task.space.integers) and not stalled_at_a_record
+            self.search.progress.exhausted = bool(self.task.space.integers) and not stalled_at_a_record
         elif phase is Phase.NEW_START and stalled_at_a_record:
             self._evolve_from(ending)
         elif phase is Phase.NEW_START:
@@ -266,8 +275,8 @@ class Auto(Shell):
     def _evolve_from(self, ending: Ending) -> None:
         """Start CMA-ES where a local search has ended."""
         search, schedule, position = self.search, self.schedule, ending.position
-        has_metric = ending.outcome in (Outcome.CONVERGED, Outcome.STALLED) and not self.task.space.integers
-        unfinished = ending.outcome is Outcome.STALLED or self.task.noisy
+        has_metric = ending.outcome in (Outcome.CONVERGED, *STUCK) and not self.task.space.integers
+        unfinished = ending.outcome in STUCK or self.task.noisy
         if has_metric and unfinished and feasible_value(position.responses) < math.inf:
             search.begin_narrow(position, self.region.steps)
         elif has_metric:

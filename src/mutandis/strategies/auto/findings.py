@@ -16,12 +16,16 @@ from mutandis.strategies.auto.progress import feasible_value
 SIGNIFICANT, SHARE = 5.0, 1e-12
 # Two points are the same minimum if they agree to this share of every variable's scale.
 SAME_PLACE = 1e-6
+# The outcomes of a search whose check has seen nothing better.
+FINISHED = (Outcome.CONVERGED, Outcome.STALLED)
+# Those of a search whose point deserves another.
+CUT_SHORT = (Outcome.ABANDONED, Outcome.UNFINISHED)
 
 
 class Findings:
     """Answers two questions: does the best point still need a local search, and is it a minimum?"""
 
-    stored = keys("best", "ending", "x", "value", "violation", "confirmed")
+    stored = keys("best", "ending", "x", "reach", "value", "violation", "confirmed")
 
     def __init__(self, region: Region) -> None:
         self._region = region
@@ -31,6 +35,8 @@ class Findings:
         """The best end of a local search."""
         self.x = region.held
         """Where that lies, as a whole point."""
+        self.reach = np.zeros(len(self.x))
+        """How far from there, in each variable, a point is still the same minimum."""
         self.value = math.inf
         """The lowest feasible value that a local search has ended at or given up on."""
         self.violation = math.inf
@@ -70,32 +76,40 @@ class Findings:
         region = self._region
         if value >= self.value - SIGNIFICANT * region.resolution(value) - SHARE * abs(value):
             return True
-        tolerance = np.zeros(len(x))
-        tolerance[region.continuous] = max(SAME_PLACE, 10 * region.xtol) * region.steps
-        finished = self.ending is not None and self.ending.outcome is not Outcome.ABANDONED
-        return finished and bool((np.abs(x - self.x) <= tolerance).all())
+        finished = self.ending is not None and self.ending.outcome not in CUT_SHORT
+        return finished and bool((np.abs(x - self.x) <= self.reach).all())
 
-    def note(self, ending: Ending, polished: bool) -> bool:
-        """Take in the end of a local search, which has `polished` the best point or not. True if it is a new record."""
-        responses = ending.position.responses
-        is_record = False
-        if ending.outcome is not Outcome.NOTHING:
-            x = self._region.embed(ending.position.x[None])[0]
-            value = feasible_value(responses)
-            is_record = value < math.inf and not self.covers(x, value)
-            if self.ending is None or (is_record and value <= feasible_value(self.ending.position.responses)):
-                self.ending, self.x, self.confirmed = ending, x, False
-            if ending.outcome is not Outcome.ABANDONED:
-                self.value = min(self.value, value)
-            self.violation = min(self.violation, violation(responses))
-            at_record = value <= self.value + SIGNIFICANT * self._region.resolution(value) < math.inf
-            if at_record and ending.outcome is Outcome.CONVERGED and self._region.continuous.all():
-                self.ending, self.x, self.confirmed = ending, x, True
-        if polished and self.best is not None:
+    def note(self, ending: Ending, from_best: bool) -> bool:
+        """Take in the end of a local search, which began at the best point or not. True if it is a new record."""
+        is_record = ending.outcome is not Outcome.NOTHING and self._note_ending(ending)
+        if from_best and self.best is not None:  # whatever came of it, that point has had its search
             self.violation = min(self.violation, violation(self.best.responses[0]))
             self.value = min(self.value, feasible_value(self.best.responses[0]))
         return is_record
 
+    def _note_ending(self, ending: Ending) -> bool:
+        region, responses, outcome = self._region, ending.position.responses, ending.outcome
+        x = region.embed(ending.position.x[None])[0]
+        value = feasible_value(responses)
+        is_record = value < math.inf and not self.covers(x, value)
+        is_best = self.ending is None or (is_record and value <= feasible_value(self.ending.position.responses))
+        # A search that only ties with the record still takes its place, if it has got to the end.
+        ties = value <= self.value + SIGNIFICANT * region.resolution(value) < math.inf
+        if is_best or (ties and outcome in FINISHED):
+            self.ending = ending
+            self.x = x
+            self.reach[region.continuous] = max(SAME_PLACE, 10 * region.xtol) * region.steps
+            checked = ties and outcome is Outcome.CONVERGED and bool(region.continuous.all())
+            self.confirmed = checked or (self.confirmed and not is_best)
+        if outcome not in CUT_SHORT:
+            self.value = min(self.value, value)
+        self.violation = min(self.violation, violation(responses))
+        return is_record
+
     def confirm(self) -> None:
-        """Take note that a second kind of search has ended with nothing better. On a plateau that proves nothing."""
-        self.confirmed = self.ending is not None and self.ending.outcome is not Outcome.PLATEAU
+        """Take note that a second kind of search has ended with nothing better.
+
+        That settles a kink or a wall, where a check cannot. It proves nothing on a plateau, nor where the local search
+        itself still saw better points.
+        """
+        self.confirmed = self.ending is not None and self.ending.outcome in FINISHED

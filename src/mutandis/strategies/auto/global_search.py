@@ -1,6 +1,6 @@
 """CMA-ES with its two advisers, the surrogate and the noise gauge.
 
-Only this class and the update of CMA-ES itself change the mean, the step size and the covariance.
+Within the strategy, only this class and the update of CMA-ES itself change the search distribution.
 """
 
 import dataclasses

@@ -14,7 +14,8 @@ A restart is NEW_START, or EVOLUTION with a larger population, as the `Schedule`
 variables begins with EVOLUTION, unless the scales of its other variables are in doubt.
 
 A local search sets its own steps (`mutandis.local`). Only `GlobalSearch` and the update of CMA-ES itself change the
-step size of CMA-ES; the surrogate and the noise gauge advise.
+step size of CMA-ES; the surrogate and the noise gauge advise. From outside, through `Shell`, the optimiser keeps
+it within its limits and draws it in after a generation of failures, as it does for every strategy.
 """
 
 from enum import Enum, auto

@@ -23,7 +23,7 @@ def feasible_value(responses: Array) -> float:
 class Progress:
     """Follows one run, from its start or restart."""
 
-    stored = keys("champion", "recent", "steady", "polished", "first", "hidden")
+    stored = keys("champion", "recent", "steady", "first", "hidden", polished="exhausted")
 
     def __init__(self) -> None:
         self.champion: Batch | None = None
@@ -32,7 +32,7 @@ class Progress:
         """The best and the middle value of its latest generations."""
         self.steady = 0
         """Generations for which the champion's integer variables have kept their values."""
-        self.polished = False
+        self.exhausted = False
         """Whether there is no more to gain with these integer values."""
         self.first = math.inf
         """The middle value of its first generation."""
@@ -58,7 +58,7 @@ class Progress:
             return False
         if old is None or not space.integers or (top.x[0] != old.x[0])[space.integer].any():
             self.steady = 0
-            self.polished = space.integers == search.n
+            self.exhausted = space.integers == search.n
         self.champion = top
         return True
 

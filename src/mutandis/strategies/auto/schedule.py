@@ -11,7 +11,7 @@ from mutandis.space.variables import Variables
 from mutandis.strategies.auto.progress import feasible_value
 from mutandis.strategies.task import Task
 
-# The share of all evaluations that local searches from new starts may take: while behind the populations, and while level.
+# The share of all evaluations for local searches from new starts: while behind the populations, and while level.
 LOCAL_SHARE = (0.1, 0.5)
 # Each wide run has this many times the population of the one before.
 GROW = 2
@@ -40,7 +40,7 @@ def scales_are_doubtful(variables: Variables) -> bool:
 class Schedule:
     """Local searches find the best of many funnels, large populations the bottom of a rugged one. They take turns."""
 
-    stored = keys("popsize", "local_record", "record", "local_spent", "measured", "starts", "rugged", "polished_at")
+    stored = keys("popsize", "local_record", "record", "local_spent", "measured", "starts", "rugged", "searched_at")
 
     def __init__(self, task: Task, popsize: int) -> None:
         self._task = task
@@ -55,7 +55,7 @@ class Schedule:
         self.measured: Array | None = None
         """The variables' scales, if they have turned out far from the first step sizes."""
         self.starts = 0
-        self.polished_at = 0
+        self.searched_at = 0
         """`nfev` when the latest local search ended."""
         self.rugged = False
         """Whether the first search found the function rugged, until the population has grown for that."""
@@ -76,7 +76,7 @@ class Schedule:
     @property
     def polish_is_overdue(self) -> bool:
         """Whether CMA-ES has had as many evaluations as went before it."""
-        return self._task.nfev >= 2 * self.polished_at
+        return self._task.nfev >= 2 * self.searched_at
 
     @property
     def is_last_chance(self) -> bool:
@@ -84,11 +84,8 @@ class Schedule:
         task = self._task
         if task.budget is None:
             return False
-        return (
-            self.polished_at
-            < task.budget - min(RESERVE * task.budget, MOST_RESERVED * (task.dimension + 1))
-            <= task.nfev
-        )
+        reserve_begins = task.budget - min(RESERVE * task.budget, MOST_RESERVED * (task.dimension + 1))
+        return task.nfev >= reserve_begins and self.searched_at < reserve_begins
 
     def note(self, value: float) -> None:
         """Take note of where a search ended."""
@@ -96,7 +93,7 @@ class Schedule:
 
     def note_local_search(self, ending: Ending, by_itself: bool) -> None:
         """Take note of a local search, which has got there `by_itself` or from a point that CMA-ES found."""
-        self.polished_at = self._task.nfev
+        self.searched_at = self._task.nfev
         if ending.outcome is not Outcome.NOTHING:
             value = feasible_value(ending.position.responses)
             self.note(value)

@@ -1,0 +1,164 @@
+"""Each stage of a local search, on its own."""
+
+import math
+
+import numpy as np
+import pytest
+
+from mutandis.common.batch import Batch
+from mutandis.local.check import Check, Finding
+from mutandis.local.descent import Descent
+from mutandis.local.ladder import Ladder
+from mutandis.local.line_search import next_length
+from mutandis.local.merit import Merit
+from mutandis.local.opening import Opening
+from mutandis.local.power import Power
+from mutandis.local.precision import Precision, tiny_step
+from mutandis.local.protocol import Evaluation, Position
+from mutandis.local.region import Region
+from mutandis.local.trust_region import TrustRegion
+from mutandis.models.archive import Archive
+from mutandis.space.variables import Variables
+from support import ellipsoid, rosenbrock, rotation, shifted_sphere, sphere
+
+
+class Ground:
+    """A function, with the region and the archive that a stage needs."""
+
+    def __init__(self, f, x0, seed, bounds=None, exact=False):
+        self.f, self.x0, self.nfev = f, np.array(x0, float), 0
+        self.archive = Archive(len(x0), 500)
+        variables = Variables(x0, None, bounds, None)
+        self.region = Region(variables, None, self.archive, np.random.default_rng(seed), 1e-11, 1e-15)
+        self.region.precision.exact = exact
+
+    def evaluate(self, x):
+        self.nfev += 1
+        value = float(self.f(x))
+        batch = Batch.unevaluated(x[None], x[None], np.empty((1, 0)), 0)
+        batch.values[0] = value
+        self.archive.add(batch)
+        return np.array([value]) if math.isfinite(value) else None
+
+    def position(self, step=0.1):
+        return Position.at(self.x0, self.evaluate(self.x0), step * np.eye(len(self.x0)))
+
+    def run(self, stage, k=None, until=-math.inf):
+        """Drive a stage to its end, or to a value; returns the rounds."""
+        for rounds in range(3000):
+            proposals = stage.propose(k or stage.wanted, self.region)
+            stage.receive([Evaluation(x, self.evaluate(x), note) for x, note in proposals], self.region)
+            if stage.ended or stage.position.responses[0] <= until:
+                return rounds + 1
+        raise AssertionError("the stage does not end")
+
+
+def test_the_opening_takes_one_step_along_each_axis_if_the_scales_are_fair(seed):
+    ground = Ground(shifted_sphere, np.full(6, 3.0), seed)
+    ground.run(opening := Opening.at(ground.x0, np.empty(0), np.ones(6), ground.region))
+    assert ground.nfev == 7 and opening.position.responses[0] < shifted_sphere(ground.x0)
+
+
+def test_the_opening_corrects_a_scale_in_either_direction(seed):
+    ground = Ground(lambda x: shifted_sphere(x * [1e6, 1, 1e-7]), np.zeros(3), seed)
+    ground.run(opening := Opening.at(ground.x0, np.empty(0), np.ones(3), ground.region))
+    assert opening.scales[0] < 1e-4 and opening.scales[1] == 1 and opening.scales[2] > 1e3
+
+
+def test_the_ladder_finds_the_width_of_a_peak_and_leaves_a_fair_scale(seed):
+    ground = Ground(lambda x: (x[0] - 1) ** 2 - math.exp(-((x[1] - 58_000.7) ** 2)), [3, 58_000], seed)
+    ground.run(ladder := Ladder.at(ground.x0, ground.evaluate(ground.x0), ground.region.steps, ground.region))
+    assert ladder.scales[0] == pytest.approx(1.5) and 0.05 < ladder.scales[1] < 5
+
+
+@pytest.mark.parametrize(
+    "seen", [float, np.float32, lambda value: float(f"{value:.3e}")], ids=["exact", "single", "four"]
+)
+def test_the_trust_region_needs_few_digits(seen, seed):
+    ground = Ground(lambda x: seen(rosenbrock(x)), [-1.2, 1], seed)
+    ground.run(search := TrustRegion.at(ground.position()), until=1e-8)
+    assert rosenbrock(search.x) < 1e-7 and ground.nfev < 200
+
+
+def test_the_trust_region_ends_exactly_on_a_bound(seed):
+    ground = Ground(lambda x: sphere(x - [2, 0.5, -1]), [0.5] * 3, seed, bounds=(0, 1))
+    ground.run(search := TrustRegion.at(ground.position()))
+    assert search.x == pytest.approx([1, 0.5, 0], abs=1e-7)
+
+
+def descent_on(ground):
+    return Descent.at(ground.x0, np.empty(0), None, ground.region, scales=True, roots=False)
+
+
+def test_the_descent_solves_a_quadratic_in_about_n_gradients(seed):
+    turn = rotation(6, seed)
+    ground = Ground(lambda x: ellipsoid(turn @ (x - 1), 1e4), np.zeros(6), seed, exact=True)
+    ground.run(descent := descent_on(ground), until=1e-8)
+    assert descent.position.responses[0] <= 1e-8 and ground.nfev < 14 * 9
+
+
+def test_the_descent_turns_spare_workers_into_fewer_rounds(seed):
+    def rounds(k):
+        ground = Ground(rosenbrock, np.zeros(5), seed, exact=True)
+        count = ground.run(descent := descent_on(ground), k, until=1e-8)
+        assert rosenbrock(descent.x) <= 1e-8
+        return count
+
+    assert rounds(30) < 0.6 * rounds(None)
+
+
+@pytest.mark.parametrize(
+    ("f", "finding"),
+    [
+        (shifted_sphere, Finding.MINIMUM),
+        (lambda x: np.float32(1 + shifted_sphere(x)), Finding.MINIMUM),
+        (lambda x: shifted_sphere(x + 1e-4), Finding.BETTER_POINT),
+        (lambda x: (x[0] - 1) ** 2 - (x[1] - 1) ** 2, Finding.BETTER_POINT),
+        (lambda x: np.abs(x - 1).sum(), Finding.UNSURE),
+        (lambda x: shifted_sphere(x) if x[0] <= 1 else np.nan, Finding.UNSURE),
+        (lambda x: 5.0, Finding.PLATEAU),
+    ],
+    ids=["bowl", "rounded bowl", "slope", "saddle", "kink", "wall", "plateau"],
+)
+def test_the_check_tells_a_minimum_from_its_look_alikes(f, finding, seed):
+    ground = Ground(f, [1, 1], seed)
+    ground.run(check := Check.at(ground.position(1e-8), ground.region))
+    assert check.finding(ground.region) is finding
+
+
+@pytest.mark.parametrize(
+    ("seen", "exact", "jitter"),
+    [(float, True, False), (np.float32, False, False), (lambda v: v * (1 + hash(v) % 997 * 1e-6), False, True)],
+    ids=["exact", "rounded", "wobbly"],
+)
+def test_a_tiny_step_shows_the_precision(seen, exact, jitter, seed):
+    x, precision = np.array([0.3, 2.1]), Precision()
+    move = tiny_step(x, np.ones(2), np.random.default_rng(seed))
+    precision.judge(float(seen(sphere(x))), float(seen(sphere(x + move))), slope=5 * np.abs(move).sum())
+    assert (precision.exact, precision.jitter > 0) == (exact, jitter)
+
+
+def test_repeats_tell_noise_from_an_offset_for_each_generation():
+    assert Precision(repeats=[1.0, 2.0, 2.5]).noise == 0.5
+    assert Precision(repeats=[1.0, 2.0, 2.0]).drifts
+    assert not Precision(repeats=[2.0, 2.0, 2.0]).drifts
+
+
+def test_crossing_a_slack_constraint_is_no_gain():
+    merit = Merit()
+    merit.adapt(multipliers=np.zeros(1), slopes=np.array([1.0, 1e-3]))
+    assert not merit.prefers(np.array([-1.0, 2e-3]), np.array([0.0, -1.0]))
+
+
+def test_the_line_search_finds_the_minimum_of_a_parabola():
+    for length in (0.5, 20.0):
+        assert next_length(-6.0, [[length, (length - 3) ** 2 - 9]], 0.01) == pytest.approx(3)
+    assert next_length(-6.0, [[3.0, -9.0]], 0.01) is None
+
+
+def test_a_steep_power_of_a_quadratic_is_undone():
+    power = Power()
+    for a, b in [(8.0, 4.0), (4.0, 1.0)]:  # steps on (x² + 1)⁵
+        power.revise([(x * x + 1) ** 5 for x in (a, b)], [10 * x * (x * x + 1) ** 4 * (b - a) for x in (a, b)])
+    assert power.exponent == pytest.approx(1 / 5, rel=0.05)
+    assert power.revise((1.0, -1.0), (-2.0, -2.0)) and power.exponent == 1
