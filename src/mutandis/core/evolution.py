@@ -23,7 +23,7 @@ NARROWEST, WIDEST = 1e-280, 1e30
 WARM_START = 100
 # The reasons to end a run that mean convergence.
 CONVERGENT = {"xtol", "ftol", "condition"}
-STALLED = {"stalled": "the search has stalled where the values hardly change, which may not be a minimum"}
+STALLED = {"stalled": "the search has stalled at a point that it could not show to be a minimum"}
 # Two points are at the same minimum if they agree to the first share of each variable's size, or their values to the
 # second.
 SAME_PLACE, SAME_VALUE = 1e-4, 1e-12
@@ -152,13 +152,14 @@ class Evolution:
                 space.keep_integers_alive(strategy.mean, strategy.spread, space.to_user(strategy.mean))
         elif reasons:
             self.reasons = reasons
-            if (
-                feasible
-                and not best.is_flat
-                and best.row is not None
-                and strategy.is_minimum(best.row.x[0], best.value) is False
-            ):
-                self.reasons = {key: text for key, text in reasons.items() if key not in CONVERGENT} or STALLED
+            if may_go_on and self._is_unproven(best):
+                self.reasons = {key: text for key, text in reasons.items() if key not in CONVERGENT} | STALLED
+
+    def _is_unproven(self, best: Best) -> bool:
+        """Whether the strategy denies that the best point is a minimum. A flat or infeasible problem says so itself."""
+        if best.row is None or best.violation or best.is_flat:
+            return False
+        return self.strategy.is_minimum(best.row.x[0], best.value) is False
 
     def _correction(self, spread: Array) -> float:
         """The factor that brings `spread` back within its limits."""

@@ -55,6 +55,12 @@ class Precision:
         """Whether the objective changes between generations and not within one, as with a new mini-batch."""
         return len(self.repeats) == 3 and not self.noise and _difference(*self.repeats[:2]) > 0
 
+    def note_repeat(self, value: float) -> None:
+        """Take in another value of the point that is being repeated."""
+        if 0 < len(self.repeats) < 3:
+            self.repeats.append(value)
+            self.jitter = max(self.jitter, max(self.repeats) - min(self.repeats))
+
     def judge(self, before: float, after: float, slope: float) -> None:
         """Take in the values at both ends of a tiny step, over which a smooth function changes by up to `slope`."""
         change = abs(after - before)

@@ -354,8 +354,7 @@ class LocalRun:
             self.measured_at = math.inf
             precision.repeats = []
         elif sender is Sender.REPEAT:
-            if 0 < len(precision.repeats) < 3:
-                precision.repeats.append(responses[0])
+            precision.note_repeat(responses[0])
         else:
             precision.judge(note.level, responses[0], note.promise)
             if self._is_loud:

@@ -63,8 +63,8 @@ class Progress:
         return True
 
     def has_returned_to(self, record: float) -> bool:
-        """Whether its values have closed in on `record`, and not gone below."""
-        if not self.recent or self.value < record - 1e-12 * abs(record):
+        """Whether its values have closed in on `record`."""
+        if not self.recent:
             return False
         return max(abs(value - record) for value in self.recent[-1]) < RETURNED * abs(self.first - record)
 
