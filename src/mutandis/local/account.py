@@ -20,7 +20,7 @@ STRUGGLING, FEWEST = 0.45, 40
 MOST_TRIALS = 150
 # The function is rugged if after so many evaluations it bends this many times more than the first steps allow.
 RUGGED_AFTER, RUGGED = 8, 10.0
-# A search that may leave does so after so many evaluations of a rugged function.
+# A trust region that may leave does so after so many evaluations of a rugged function.
 MOST_WHILE_RUGGED = 40
 # A search is outdone if so many evaluations gain less than this share of its distance to the record.
 WINDOW, GAP = 3, 0.01

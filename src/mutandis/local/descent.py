@@ -28,6 +28,8 @@ GOOD_ENOUGH = 0.5
 # After so many steps, each variable's curvature is measured over this share of its scale. A sphere or a slope is done
 # by then. The variables are scaled apart if their curvatures differ by the last factor.
 SURVEY_AFTER, SURVEY, UNEQUAL = 2, 0.1, 100.0
+# A probe has failed if it rises by this many times the value and the last gain.
+WALL = 100.0
 # The gradient is useless if one of the first steps gains less than this share of what its slope promised,
 ROUGH, ROUGH_WITHIN = 0.1, 3
 # unless it leaves less than this share of a positive value: then the function is merely steep.
@@ -115,7 +117,7 @@ class Descent:
         sites = {site.number: site for site in (self.line.sites if self.line else [self.centre])}
         ours = [(sites[int(e.note.group)], e) for e in evaluations if e.note is not None and e.note.group in sites]
         for site, evaluation in ours:
-            site.receive(evaluation)
+            site.receive(evaluation._replace(responses=None) if self._is_wall(site, evaluation) else evaluation)
         if self.line and self.line.is_complete:
             self._continue_line_search(self.line, region)
         if not self.line and not self.ended:
@@ -123,6 +125,14 @@ class Descent:
         return bool(ours)
 
     # The gradient.
+
+    def _is_wall(self, site: Site, evaluation: Evaluation) -> bool:
+        """Whether a probe has risen further than a tiny step can, as when a crash is given a penalty."""
+        _, responses, note = evaluation
+        if responses is None or note is None or not site.has_value or not 0 <= note.place < len(self.unit):
+            return False
+        size = abs(site.responses[0]) + sum(self.gains[-1:])
+        return bool(0 < WALL * size < responses[0] - site.responses[0])
 
     def _await_gradient(self, region: Region) -> None:
         centre = self.centre

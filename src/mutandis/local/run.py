@@ -228,7 +228,7 @@ class LocalRun:
             account.judge_ruggedness(stage)
         if precision.drifts or (precision.noise and self._is_loud):
             self._end(Outcome.NOISY, stage.position)
-        elif account.should_leave(self.region.n) and not isinstance(stage, Check):
+        elif isinstance(stage, TrustRegion) and account.should_leave(self.region.n):
             self._end(Outcome.ABANDONED, stage.position)
         elif self._is_in_vain(stage):
             self._end(Outcome.UNFINISHED, stage.position)

@@ -293,6 +293,6 @@ class Auto(Shell):
         x = task.space.to_user(task.start + step)
         if self._can_polish and "descent_restarts" in self.uses and schedule.local_is_due and not task.space.integers:
             self.phase = Phase.NEW_START
-            self.local.open_at(x, np.empty(0), scales, self.findings.value)
+            self.local.open_at(x, np.empty(0), scales, self.findings.to_beat)
         else:
             self.search.begin(x, scales, schedule.grow())

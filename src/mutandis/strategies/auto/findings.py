@@ -51,6 +51,14 @@ class Findings:
             return False
         return bool(self.best.values[0] < self.ending.position.responses[0])
 
+    @property
+    def to_beat(self) -> float:
+        """The value below which a new local search is worth a check. A tie is, until the record is confirmed."""
+        return self.value - self._margin(self.value) if self.confirmed and self.value < math.inf else self.value
+
+    def _margin(self, value: float) -> float:
+        return SIGNIFICANT * self._region.resolution(value) + SHARE * abs(value)
+
     def unpolished(self) -> Batch | None:
         """The best point, if it is better than any that a local search has seen to."""
         if self.best is None:
@@ -73,8 +81,7 @@ class Findings:
 
     def covers(self, x: Array, value: float) -> bool:
         """Whether a point is no better than where a local search has ended, or is the same minimum."""
-        region = self._region
-        if value >= self.value - SIGNIFICANT * region.resolution(value) - SHARE * abs(value):
+        if value >= self.value - self._margin(value):
             return True
         finished = self.ending is not None and self.ending.outcome not in CUT_SHORT
         return finished and bool((np.abs(x - self.x) <= self.reach).all())
@@ -94,7 +101,7 @@ class Findings:
         is_record = value < math.inf and not self.covers(x, value)
         is_best = self.ending is None or (is_record and value <= feasible_value(self.ending.position.responses))
         # A search that only ties with the record still takes its place, if it has got to the end.
-        ties = value <= self.value + SIGNIFICANT * region.resolution(value) < math.inf
+        ties = value < math.inf and value <= self.value + self._margin(value)
         if is_best or (ties and outcome in FINISHED):
             self.ending = ending
             self.x = x

@@ -37,7 +37,7 @@ class GlobalSearch:
 
     def __init__(self, cma: ScalableCMA, archive: Archive, uses: Collection[str]) -> None:
         self.cma = cma
-        self.surrogate = Surrogate(cma.n, archive)
+        self.surrogate = Surrogate(cma.task.space.variables, archive)
         self.gauge = NoiseGauge(cma.n)
         self.progress = Progress()
         self._uses = uses

@@ -14,6 +14,7 @@ from mutandis.models.archive import Archive
 from mutandis.models.least_distance import box_rows
 from mutandis.models.newton import Step, constrained_step, newton_step, principal_curvatures
 from mutandis.models.quadratic import Quadratic, coefficients, fit_quadratic
+from mutandis.space.variables import Variables
 from mutandis.strategies.cma import CMA
 
 # Points for each coefficient: the most that are fitted, and the fewest.
@@ -49,8 +50,9 @@ class Surrogate:
 
     stored = keys("memory", "seen", "proposal", "minimum", "rest", "misses")
 
-    def __init__(self, n: int, archive: Archive) -> None:
-        self.n = n
+    def __init__(self, variables: Variables, archive: Archive) -> None:
+        self.n = len(variables.x0)
+        self._variables = variables
         self._archive = archive
         self.reset()
 
@@ -68,9 +70,10 @@ class Surrogate:
         self.misses = 0
 
     def propose(self) -> Array | None:
-        """The model's minimum, once."""
+        """The model's minimum, once, unless it has been evaluated before."""
         x, self.proposal = self.proposal, None
-        return x
+        is_known = x is not None and (self._archive.x == self._variables.nearest(x)).all(axis=1).any()
+        return None if is_known else x
 
     def review(self, search: CMA, generation: Batch, is_record: bool, old_mean: Array) -> Jump | None:
         """See how the proposal has ranked in a generation that was drawn around `old_mean`."""
