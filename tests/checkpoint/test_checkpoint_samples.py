@@ -16,7 +16,7 @@ from mutandis.checkpoint.file import read_checkpoint
 from mutandis.checkpoint.migrations import FORMAT_VERSION, migrate
 from mutandis.checkpoint.state import revive
 from samples.problems import CASES, RELEASED, bowl, code_of, search_of, wall
-from support import Recorded, drive
+from support import Recorded, drive, rosenbrock
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 FOLDERS = sorted(SAMPLES.glob("checkpoints-*"))
@@ -139,3 +139,11 @@ def test_a_nevergrad_dump_with_parts_goes_on():
     pytest.importorskip("nevergrad")
     optimizer = unpickled("nevergrad-parts")
     assert optimizer.ask().value == pytest.approx(recorded(PICKLES, "expected", "nevergrad-parts")["next"])
+
+
+def test_a_run_of_the_first_release_with_token_bounds_is_resumed(path):
+    shutil.copy(SAMPLES / "token-bounds-1.ckpt", path)
+    f = Recorded(rosenbrock)
+    result = mt.minimize(f, [-1.2, 1], bounds=(-1e10, 1e10), budget=2000, seed=1, checkpoint=path)
+    assert result.nfev == len(f.calls) + 40 == 2000
+    assert result.fun < 1e-8

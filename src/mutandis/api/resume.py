@@ -52,6 +52,8 @@ def resume(file: CheckpointFile, fresh: Ledger) -> Ledger:
         stored = upgraded(records[0]["optimizer"])["recipe"]
         if arguments["equality_tolerance"] is None:  # a run keeps its own; the first release stored its default
             wanted["equality_tolerance"] = stored["equality_tolerance"]
+        if fresh.engine.variables.guessed.all() and _took_steps_from_token_bounds(stored, wanted):
+            wanted["sigma0"] = stored["sigma0"]
         differences = _differences(stored, wanted)
         seed = records[0].get("loop", {}).get("seed")
     if None not in (seed, fresh.seed) and seed != fresh.seed:
@@ -88,6 +90,13 @@ def _blamed_on(path: PathLike, *kinds: type[Exception]) -> Iterator[None]:
     except kinds as error:
         reason = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise ValueError(f"cannot go on from {path}: {reason}. It was left as it is") from error
+
+
+def _took_steps_from_token_bounds(stored: Record, wanted: Record) -> bool:
+    """Whether `sigma0` differs only where it is a quarter of the range. The first release did that for any bounds."""
+    old, new = (revive(recipe["sigma0"]["value"]) for recipe in (stored, wanted))
+    lower, upper = revive(stored["bounds"]["value"]).T
+    return old.shape == new.shape and bool(((old == new) | (old == (upper - lower) / 4)).all())
 
 
 def _differences(stored: Record, wanted: Record) -> list[str]:
