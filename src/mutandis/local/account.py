@@ -7,6 +7,7 @@ import numpy as np
 
 from mutandis.common.arrays import Array
 from mutandis.common.stored import record
+from mutandis.local.descent import Descent
 from mutandis.local.merit import violation
 from mutandis.local.protocol import Stage
 from mutandis.local.trust_region import TrustRegion
@@ -20,10 +21,12 @@ STRUGGLING, FEWEST = 0.45, 40
 MOST_TRIALS = 150
 # The function is rugged if after so many evaluations it bends this many times more than the first steps allow.
 RUGGED_AFTER, RUGGED = 8, 10.0
+# The descent measures curvature over longer steps, which smooth it, so there this many times are enough.
+RUGGED_IN_SURVEY = 3.0
 # A trust region that may leave does so after so many evaluations of a rugged function.
 MOST_WHILE_RUGGED = 40
 # A search is outdone if so many evaluations gain less than this share of its distance to the record.
-WINDOW, GAP = 3, 0.01
+WINDOW, GAP = 4, 0.01
 # How often a search goes on after its check has found a better point: if it may leave, and if not.
 RESUMPTIONS = (1, 3)
 # How often it begins again with smaller scales for variables near 0.
@@ -59,10 +62,15 @@ class Account:
     def may_resume(self) -> bool:
         return self.resumptions < RESUMPTIONS[0 if self.may_leave else 1]
 
-    def judge_ruggedness(self, search: TrustRegion, now: bool = False) -> None:
-        """Compare the curvature close by with the rise further out, once the model is good enough, or `now`."""
-        if len(self.curvatures) and (now or self.spent >= RUGGED_AFTER * (len(search.x) + 1)):
-            self.rugged = bool(np.median(search.model.axis_curvatures() / self.curvatures) > RUGGED)
+    @property
+    def has_judged(self) -> bool:
+        """Whether there is nothing more to learn about `rugged`."""
+        return not len(self.curvatures)
+
+    def judge_ruggedness(self, curvatures: Array, limit: float = RUGGED) -> None:
+        """Compare the curvature close by, along each axis, with the rise further out. The first judgement stands."""
+        if len(curvatures) and not self.has_judged:
+            self.rugged = bool(np.median(curvatures / self.curvatures) > limit)
             self.curvatures = np.empty(0)
 
     def prefers_descent(self, search: TrustRegion) -> bool:
@@ -73,9 +81,9 @@ class Account:
     def is_crawling(self, search: TrustRegion) -> bool:
         return search.trials > MOST_TRIALS * (len(search.x) + 1)
 
-    def is_outdone(self, stage: Stage) -> bool:
-        """Whether the search is settling far above the record. Call it after each result."""
-        if self.record == math.inf or self.spent < self.looked_at + WINDOW * (len(stage.x) + 1):
+    def is_outdone(self, stage: Stage, batch: int) -> bool:
+        """Whether the search is settling far above the record. Call it after results, which come in `batch`es."""
+        if self.record == math.inf or self.spent < self.looked_at + WINDOW * max(len(stage.x) + 1, 2 * batch):
             return False
         responses = stage.position.responses
         before, self.value = (
@@ -85,5 +93,10 @@ class Account:
         self.looked_at = self.spent
         return before - self.value < GAP * (self.value - self.record) < math.inf
 
-    def should_leave(self, n: int) -> bool:
-        return self.may_leave and self.rugged and self.spent > MOST_WHILE_RUGGED * (n + 1)
+    def should_leave(self, stage: Stage) -> bool:
+        """Whether to leave a rugged function to CMA-ES. A descent that has a model's curvature is quick to finish."""
+        if not (self.may_leave and self.rugged):
+            return False
+        if isinstance(stage, Descent):
+            return stage.surveys
+        return isinstance(stage, TrustRegion) and self.spent > MOST_WHILE_RUGGED * (len(stage.x) + 1)

@@ -24,7 +24,9 @@ BEYOND_PAID = 10.0
 # Trials along one line: at most so many, and only while each promises this share of the gain, divided by n.
 TRIALS, WORTHWHILE = 12, 0.2
 # A trial whose probes are already under way is taken if it gains this share of what the best one does.
-GOOD_ENOUGH = 0.5
+GOOD_ENOUGH = 0.75
+# A gradient is interpolated only from a trial whose length is within this factor of the best one.
+NEAR = 1.5
 # After so many steps, each variable's curvature is measured over this share of its scale. A sphere or a slope is done
 # by then. The variables are scaled apart if their curvatures differ by the last factor.
 SURVEY_AFTER, SURVEY, UNEQUAL = 2, 0.1, 100.0
@@ -34,9 +36,8 @@ WALL = 100.0
 ROUGH, ROUGH_WITHIN = 0.1, 3
 # unless it leaves less than this share of a positive value: then the function is merely steep.
 PLUNGE = 0.01
-# It crawls along a kink if so many steps together gain less than the first share of what one promises; under
-# constraints, the second.
-CRAWL_STEPS, CRAWL, CRAWL_CONSTRAINED = 6, 1e-6, 0.2
+# It crawls along a constraint's kink if so many steps together gain less than this share of what one promises.
+CRAWL_STEPS, CRAWL = 6, 0.2
 # The most steps, and the further ones for each variable: curved valleys need them, kinks waste them.
 STEPS, STEPS_PER_VARIABLE = 50, 10
 
@@ -71,6 +72,8 @@ class Descent:
     jacobian: Array = field(default_factory=_nothing)
     multipliers: Array = field(default_factory=_nothing)
     last_step: Array = field(default_factory=_nothing)
+    curvatures: Array = field(default_factory=_nothing)
+    """Those along the user's axes and in the user's units, once they have been measured."""
     gains: list[float] = field(default_factory=list)
     pace: float = 0.0
     """The length of the recent steps."""
@@ -185,7 +188,10 @@ class Descent:
     def _scale_apart(self, jacobian: Array) -> None:
         """Even out the variables' curvatures, if the centre has had its longer probes and they need it."""
         curvatures = self.centre.curvatures(self.unit, self._transformed, jacobian, np.append(1.0, self.multipliers))
-        if curvatures is not None and curvatures.max() > UNEQUAL * curvatures.min():
+        if curvatures is None:
+            return
+        self.curvatures = curvatures / np.square(self.unit)
+        if curvatures.max() > UNEQUAL * curvatures.min():
             self.metric = InverseHessian.guessed(np.diag(np.maximum(curvatures, 1e-12 * curvatures.max()) ** -0.5))
             self.calibrated = True
 
@@ -248,27 +254,38 @@ class Descent:
             self.ended = True
 
     def _move_on_with_spare_workers(self, line: SearchLine, tried: list[tuple[float, Site]], region: Region) -> None:
-        """Go on without another round, if the gradients that came with the trials allow it.
+        """Go on without another round if the gradients that came with the trials allow it, else make that round count.
 
-        BFGS learns fastest from the minimum along the line, so the gradient there is interpolated where it can be.
+        BFGS learns fastest from the minimum along the line, so that is where the next gradient should be.
         """
         least, best = min(tried, key=lambda trial: trial[0])
-        plain = len(best.responses) == 1 and (self.power is None or self.power.exponent == 1)
-        jacobians = [(site.length, site.jacobian(self.unit, self._transformed)) for _, site in tried if plain]
-        known = [(length, jacobian) for length, jacobian in jacobians if jacobian is not None]
-        if not known or len(self.moves) > region.n:
-            probed = [trial for trial in tried if trial[1].probes is not None and trial[0] <= GOOD_ENOUGH * least]
-            change, site = min(probed or tried, key=lambda trial: trial[0])
-            self._move(line, site, -change, region)
-            return
         minimum = next_length(line.slope, [[site.length, change] for change, site in tried], 0.0) or best.length
         length = min(max(minimum, best.length / 2), 2 * best.length)
+        jacobian = self._interpolated(tried, best, length)
+        probed = [trial for trial in tried if trial[1].probes is not None and trial[0] <= GOOD_ENOUGH * least]
+        if jacobian is not None:
+            x = region.clip(line.start + length * line.direction)
+            self._move(line, Site(best.number, length, x, best.responses), -least, region)
+            self.evaluated = best
+            if not self.ended:
+                self._learn_and_aim(jacobian, region)
+        elif not probed and len(tried) < TRIALS and self._may_try(line, minimum, region):
+            line.lead(minimum, region)
+        else:
+            change, site = min(probed or tried, key=lambda trial: trial[0])
+            self._move(line, site, -change, region)
+
+    def _interpolated(self, tried: list[tuple[float, Site]], best: Site, length: float) -> Array | None:
+        """The gradient at `length`, from the two nearest on the line; None if none lies near the `best` trial."""
+        is_plain = len(best.responses) == 1 and (self.power is None or self.power.exponent == 1)
+        if not is_plain or len(self.moves) > len(self.unit):
+            return None
+        jacobians = [(site.length, site.jacobian(self.unit, self._transformed)) for _, site in tried]
+        known = [(at, jacobian) for at, jacobian in jacobians if jacobian is not None]
+        if not any(1 / NEAR < best.length / at < NEAR for at, _ in known):
+            return None
         (a, at_a), (b, at_b) = sorted([(0.0, self.jacobian), *known], key=lambda pair: abs(pair[0] - length))[:2]
-        x = region.clip(line.start + length * line.direction)
-        self._move(line, Site(best.number, length, x, best.responses), -least, region)
-        self.evaluated = best
-        if not self.ended:
-            self._learn_and_aim(at_a + (length - a) / (b - a) * (at_b - at_a), region)
+        return None if a == b else at_a + (length - a) / (b - a) * (at_b - at_a)
 
     def _merit_of(self, site: Site) -> float:
         return math.inf if site.responses[0] == math.inf else self.merit(self._transformed(site.responses))
@@ -298,7 +315,7 @@ class Descent:
         unseen = region.is_negligible(move, site.x) or gain < region.ftol * abs(level)
         plunged = 0 < level < PLUNGE * gain
         rough = steps <= ROUGH_WITHIN and gain < -ROUGH * line.slope * site.length and not plunged
-        crawl = CRAWL_CONSTRAINED if len(site.responses) > 1 else CRAWL
-        crawls = steps >= CRAWL_STEPS and sum(self.gains[-CRAWL_STEPS:]) < -crawl * line.slope
+        constrained = len(site.responses) > 1
+        crawls = constrained and steps >= CRAWL_STEPS and sum(self.gains[-CRAWL_STEPS:]) < -CRAWL * line.slope
         too_long = steps > STEPS + STEPS_PER_VARIABLE * region.n or distance > 1e10
         self.ended = (unseen and not violation(site.responses)) or rough or crawls or too_long

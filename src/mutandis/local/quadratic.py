@@ -225,6 +225,8 @@ class LocalQuadratic:
 
     def stretch(self) -> None:
         """Lengthen the metric where the function is flat and shorten it where it is curved, at the same volume."""
+        if self.size == math.inf:  # nothing has been fitted yet
+            return
         curvatures, axes = self.curvature()
         slope = np.hypot.reduce(lagrangian(self.gradients, self.multipliers), initial=0.0)
         logs = np.log(np.maximum(curvatures, max(FLATTEST * curvatures.max(), SLOPE * slope, 1e-9 * self.size, 1e-300)))

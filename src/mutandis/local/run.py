@@ -8,7 +8,7 @@ import numpy as np
 
 from mutandis.common.arrays import Array, Mask
 from mutandis.common.stored import keys
-from mutandis.local.account import FEWEST, RESCALINGS, Account
+from mutandis.local.account import FEWEST, RESCALINGS, RUGGED_AFTER, RUGGED_IN_SURVEY, Account
 from mutandis.local.check import Check, Finding
 from mutandis.local.descent import Descent
 from mutandis.local.differences import VALUE
@@ -22,6 +22,7 @@ from mutandis.local.region import Region
 from mutandis.local.trust_region import TrustRegion
 from mutandis.models.archive import LARGEST
 from mutandis.models.quasi_newton import triangular_root
+from mutandis.space.variables import HUGE
 
 # Past this many variables the trust region's fit costs more than it gains, and the descent takes its place.
 TRUST_REGION_UP_TO = 100
@@ -136,8 +137,10 @@ class LocalRun:
     def polish(self, x: Array, responses: Array, steps: Array) -> None:
         """Begin at an evaluated point, among others in the archive. `steps` are a root of their covariance, as rows."""
         self._begin(x, Account())
-        frame = triangular_root(steps) * math.sqrt(self.region.n)
-        self._search_from(Position.at(x[self.region.continuous], responses, frame), math.inf)
+        x = x[self.region.continuous]
+        least = np.diag(1e-15 * (np.abs(x) + self.region.steps))  # a covariance may have collapsed
+        frame = triangular_root(np.vstack([steps, least])) * math.sqrt(self.region.n)
+        self._search_from(Position.at(x, responses, frame), math.inf)
 
     # Points on their way out and back.
 
@@ -152,13 +155,15 @@ class LocalRun:
                 proposals = self.stage.propose(k - len(rows), self.region)
                 if self.stage.ended:
                     self._leave(self.stage)
-                else:
-                    rows += [[x, np.array([self.number, *note])] for x, note in proposals]
-                    rows += self._samples(k - len(rows), self.stage)
+                    continue
+                rows += [[x, np.array([self.number, *note])] for x, note in proposals]
+                rows += self._samples(k - len(rows), self.stage)
+            points = np.array([x for x, _ in rows])
+            if self.stage is not None and not (np.abs(points) <= HUGE).all():
+                self._end(Outcome.UNFINISHED, self.stage.position)
         if self.stage is None:
             return None
-        points, notes = zip(*rows, strict=True)
-        return self.region.embed(np.array(points)), np.array(notes)
+        return self.region.embed(points), np.array([note for _, note in rows])
 
     def receive(self, points: Array, responses: Array, notes: Array) -> None:
         """Take in results, as whole points with their rows of notes."""
@@ -217,6 +222,8 @@ class LocalRun:
     def _end(self, outcome: Outcome, position: Position) -> None:
         self.stage = None
         self.queue = []
+        if not (np.isfinite(position.frame).all() and position.frame.any()):
+            position = Position.at(position.x, position.responses, np.diag(self.region.steps))
         self.ending = Ending(outcome if position.has_value else Outcome.NOTHING, position)
 
     def _review(self, stage: Stage) -> None:
@@ -224,11 +231,17 @@ class LocalRun:
         account, precision = self.account, self.region.precision
         if isinstance(stage, Opening):
             self.span = max(self.span, stage.largest_change)
-        elif isinstance(stage, TrustRegion):
-            account.judge_ruggedness(stage)
+        elif (
+            isinstance(stage, TrustRegion)
+            and not account.has_judged
+            and account.spent >= RUGGED_AFTER * (stage.x.size + 1)
+        ):
+            account.judge_ruggedness(stage.model.axis_curvatures())
+        elif isinstance(stage, Descent):
+            account.judge_ruggedness(stage.curvatures, RUGGED_IN_SURVEY)
         if precision.drifts or (precision.noise and self._is_loud):
             self._end(Outcome.NOISY, stage.position)
-        elif isinstance(stage, TrustRegion) and account.should_leave(self.region.n):
+        elif account.should_leave(stage):
             self._end(Outcome.ABANDONED, stage.position)
         elif self._is_in_vain(stage):
             self._end(Outcome.UNFINISHED, stage.position)
@@ -242,7 +255,7 @@ class LocalRun:
         if isinstance(stage, TrustRegion) and self.account.is_crawling(stage):
             return True
         may_be_outdone = isinstance(stage, TrustRegion | Descent) and "early_restarts" in self._uses
-        return may_be_outdone and self.account.is_outdone(stage)
+        return may_be_outdone and self.account.is_outdone(stage, self.batch)
 
     def _leave(self, stage: Stage) -> None:
         """Go on after a stage that has ended by itself."""
@@ -316,7 +329,7 @@ class LocalRun:
         if self._descends_from_the_origin:
             self._descend(self.account.origin[0], self.account.origin[1], None)
         elif self.account.prefers_descent(search):
-            self.account.judge_ruggedness(search, now=True)
+            self.account.judge_ruggedness(search.model.axis_curvatures())
             self._descend(search.x, search.responses, search.model.inverse_hessian_root())
 
     def _descend(self, x: Array, responses: Array, root: Array | None) -> None:

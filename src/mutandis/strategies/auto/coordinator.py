@@ -258,7 +258,8 @@ class Auto(Shell):
             self._start_again()
         else:
             schedule.note_scales(self.region.steps)
-            schedule.rugged |= self.local.account.rugged or ending.outcome is Outcome.ABANDONED
+            has_stairs = ending.outcome is Outcome.ABANDONED and not self.region.precision.exact
+            schedule.rugged |= self.local.account.rugged or has_stairs
             self._after_the_start(ending, may_rescale=phase is Phase.FIRST_SEARCH)
 
     def _after_the_start(self, ending: Ending, may_rescale: bool) -> None:
