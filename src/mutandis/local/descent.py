@@ -36,7 +36,7 @@ WALL = 100.0
 ROUGH, ROUGH_WITHIN = 0.1, 3
 # unless it leaves less than this share of a positive value: then the function is merely steep.
 PLUNGE = 0.01
-# It crawls along a constraint's kink if so many steps together gain less than this share of what one promises.
+# It crawls along a costly constraint's kink if so many steps together gain less than this share of what one promises.
 CRAWL_STEPS, CRAWL = 6, 0.2
 # The most steps, and the further ones for each variable: curved valleys need them, kinks waste them.
 STEPS, STEPS_PER_VARIABLE = 50, 10
@@ -73,7 +73,7 @@ class Descent:
     multipliers: Array = field(default_factory=_nothing)
     last_step: Array = field(default_factory=_nothing)
     curvatures: Array = field(default_factory=_nothing)
-    """Those along the user's axes and in the user's units, once they have been measured."""
+    """The value's, along the user's axes and in the user's units, if they have been measured."""
     gains: list[float] = field(default_factory=list)
     pace: float = 0.0
     """The length of the recent steps."""
@@ -190,7 +190,8 @@ class Descent:
         curvatures = self.centre.curvatures(self.unit, self._transformed, jacobian, np.append(1.0, self.multipliers))
         if curvatures is None:
             return
-        self.curvatures = curvatures / np.square(self.unit)
+        if not self.multipliers.any():
+            self.curvatures = curvatures / np.square(self.unit)
         if curvatures.max() > UNEQUAL * curvatures.min():
             self.metric = InverseHessian.guessed(np.diag(np.maximum(curvatures, 1e-12 * curvatures.max()) ** -0.5))
             self.calibrated = True
@@ -315,7 +316,7 @@ class Descent:
         unseen = region.is_negligible(move, site.x) or gain < region.ftol * abs(level)
         plunged = 0 < level < PLUNGE * gain
         rough = steps <= ROUGH_WITHIN and gain < -ROUGH * line.slope * site.length and not plunged
-        constrained = len(site.responses) > 1
-        crawls = constrained and steps >= CRAWL_STEPS and sum(self.gains[-CRAWL_STEPS:]) < -CRAWL * line.slope
+        costly = len(site.responses) > 1 + region.cheap
+        crawls = costly and steps >= CRAWL_STEPS and sum(self.gains[-CRAWL_STEPS:]) < -CRAWL * line.slope
         too_long = steps > STEPS + STEPS_PER_VARIABLE * region.n or distance > 1e10
         self.ended = (unseen and not violation(site.responses)) or rough or crawls or too_long

@@ -19,7 +19,7 @@ FIRST_FOR_RESIDUALS = 0.2
 # A step is too long if the value rises by more than this many times its size. It shrinks by at most the factor.
 TOO_STEEP, SHRINK = 100.0, 0.03
 # A step is too short if it changes every response by less than this share of what the best axis does.
-TOO_FLAT = 1e-4
+TOO_FLAT = 1e-6
 # The most probes along one axis, and the most that are spent on lengthening its step.
 PROBES, LENGTHENINGS = 12, 3
 # The next stage's steps are evened out by this power of the changes of value, within these logarithms.

@@ -258,8 +258,9 @@ class Auto(Shell):
             self._start_again()
         else:
             schedule.note_scales(self.region.steps)
-            has_stairs = ending.outcome is Outcome.ABANDONED and not self.region.precision.exact
-            schedule.rugged |= self.local.account.rugged or has_stairs
+            account = self.local.account
+            has_no_slope = ending.outcome is Outcome.ABANDONED and (account.rough or not self.region.precision.exact)
+            schedule.rugged |= account.rugged or has_no_slope
             self._after_the_start(ending, may_rescale=phase is Phase.FIRST_SEARCH)
 
     def _after_the_start(self, ending: Ending, may_rescale: bool) -> None:
