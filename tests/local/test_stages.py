@@ -60,7 +60,7 @@ def test_the_opening_takes_one_step_along_each_axis_if_the_scales_are_fair(seed)
 
 
 def test_the_opening_corrects_a_scale_in_either_direction(seed):
-    ground = Ground(lambda x: shifted_sphere(x * [1e6, 1, 1e-7]), np.zeros(3), seed)
+    ground = Ground(lambda x: shifted_sphere(x * [1e6, 1, 1e-10]), np.zeros(3), seed)
     ground.run(opening := Opening.at(ground.x0, np.empty(0), np.ones(3), ground.region))
     assert opening.scales[0] < 1e-4 and opening.scales[1] == 1 and opening.scales[2] > 1e3
 

@@ -9,8 +9,8 @@ import numpy as np
 from mutandis.common.arrays import Array, Indices, Mask
 from mutandis.common.stored import record
 from mutandis.local.merit import violation
-from mutandis.local.probes import Probes
-from mutandis.local.protocol import Evaluation, Note, Position, Proposal
+from mutandis.local.probes import Probes, Probing
+from mutandis.local.protocol import Position
 from mutandis.local.region import Region
 from mutandis.models.quasi_newton import triangular_root
 
@@ -62,7 +62,7 @@ class Finding(Enum):
 
 @record
 @dataclass
-class Check:
+class Check(Probing):
     """Probes both ways along each axis and each of the search's own directions, far enough to see a change.
 
     Under active constraints it looks at the Lagrangian, along the directions that keep them active.
@@ -103,18 +103,6 @@ class Check:
             check._close_at_bound(ray, 0.0, region)
         return check
 
-    @property
-    def x(self) -> Array:
-        return self.position.x
-
-    @property
-    def ended(self) -> bool:
-        return not self.probes.open.any()
-
-    @property
-    def wanted(self) -> int:
-        return max(int(self.probes.due.sum()), 1)
-
     def finding(self, region: Region) -> Finding:
         if self.better:
             return Finding.BETTER_POINT
@@ -149,40 +137,28 @@ class Check:
         x, responses = self.better if self.better and not len(old.active) else (old.x, old.responses)
         return Position(x, responses, frame, old.active, old.multipliers)
 
-    def propose(self, k: int, region: Region) -> list[Proposal]:
-        due, missing = self.probes.hand_out(k)
-        lengths, rounds = self.probes.lengths, self.probes.rounds
-        return [Proposal(self._point(i, lengths[i], region), Note(rounds[i], i, lengths[i])) for i in due + missing]
-
-    def receive(self, evaluations: list[Evaluation], region: Region) -> bool:
-        for x, responses, note in evaluations:
-            self._take_in(x, responses, note, region)
-        return any(evaluation.note for evaluation in evaluations)
-
-    def _take_in(self, x: Array, responses: Array | None, note: Note | None, region: Region) -> None:
-        self.probes.may_repeat = True
-        if note is None or not self.probes.accept(ray := int(note.place), int(note.group), note.length):
-            return
+    def judge(self, line: int, x: Array, responses: Array | None, region: Region) -> None:
+        ray, length = line, self.probes.lengths[line]
         if self.rays[ray] == Ray.FALLS:
             self._follow(ray, x, responses, region)
         elif responses is not None:
-            self._judge(ray, x, responses, region)
+            self._classify(ray, x, responses, region)
         elif self.rays[ray] != Ray.FAILS:  # one failure may be chance
             self.rays[ray] = Ray.FAILS
-            self.probes.retry(ray, 1.01 * note.length)
+            self.probes.retry(ray, 1.01 * length)
         if self.ended and not self.better and not self.probes.rounds[-LAST:].any() and Ray.FAILS not in self.rays:
             self._test_for_a_kink(region)
             if not region.precision.exact:
                 self._probe_the_vertex(region)
 
-    def _point(self, ray: int, length: float, region: Region) -> Array:
-        return region.clip(self.position.x + length * self.moves[ray])
+    def point(self, line: int, length: float, region: Region) -> Array:
+        return region.clip(self.position.x + length * self.moves[line])
 
     def _lagrangian(self, responses: Array) -> float:
         multipliers = self.position.multipliers
         return float(responses[0] + (multipliers.dot(responses[1:]) if len(multipliers) else 0.0))
 
-    def _judge(self, ray: int, x: Array, responses: Array, region: Region) -> None:
+    def _classify(self, ray: int, x: Array, responses: Array, region: Region) -> None:
         level = self._lagrangian(self.position.responses)
         change = self.changes[ray] = self._lagrangian(responses) - level
         error = region.resolution(self.position.responses[0]) + self._constraint_error()
@@ -227,7 +203,7 @@ class Check:
 
     def _close_at_bound(self, ray: int, last_length: float, region: Region) -> None:
         """End a ray whose next probe the bounds would hold at its last."""
-        if np.array_equal(self._point(ray, self.probes.lengths[ray], region), self._point(ray, last_length, region)):
+        if np.array_equal(self.point(ray, self.probes.lengths[ray], region), self.point(ray, last_length, region)):
             self.rays[ray] = Ray.FLAT if last_length and self.changes[ray] == 0 else Ray.BOUND
             self.probes.open[ray] = self.probes.due[ray] = False
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from mutandis.common.arrays import Array, Indices
 from mutandis.common.stored import record
-from mutandis.local.probes import Probes
-from mutandis.local.protocol import Evaluation, Note, Position, Proposal
+from mutandis.local.probes import Probes, Probing
+from mutandis.local.protocol import Position
 from mutandis.local.region import Region
 
 # Each step is this many times shorter than the last, and there are at most so many.
@@ -20,7 +20,7 @@ CONFIRMATIONS = 2
 
 @record
 @dataclass
-class Ladder:
+class Ladder(Probing):
     """Shortens the step along each axis until the change of value shrinks with it.
 
     A peak of width 1 at 58,000 is the usual case: steps of a share of the start all land on the same plateau.
@@ -42,36 +42,13 @@ class Ladder:
         probes = Probes.of(np.where(upwards, scales, -scales))
         return cls(position, probes, scales.copy(), np.zeros(len(x)), np.zeros(len(x), np.intp))
 
-    @property
-    def x(self) -> Array:
-        return self.position.x
+    def point(self, line: int, length: float, region: Region) -> Array:
+        x = self.position.x.copy()
+        x[line] += length
+        return region.clip(x)
 
-    @property
-    def ended(self) -> bool:
-        return not self.probes.open.any()
-
-    @property
-    def wanted(self) -> int:
-        return max(int(self.probes.due.sum()), 1)
-
-    def propose(self, k: int, region: Region) -> list[Proposal]:
-        due, missing = self.probes.hand_out(k)
-        proposals = []
-        for axis in due + missing:
-            x = self.position.x.copy()
-            x[axis] += self.probes.lengths[axis]
-            proposals.append(Proposal(region.clip(x), Note(self.probes.rounds[axis], axis, self.probes.lengths[axis])))
-        return proposals
-
-    def receive(self, evaluations: list[Evaluation], region: Region) -> bool:
-        for x, responses, note in evaluations:
-            self._take_in(x, responses, note, region)
-        return any(evaluation.note for evaluation in evaluations)
-
-    def _take_in(self, x: Array, responses: Array | None, note: Note | None, region: Region) -> None:
-        self.probes.may_repeat = True
-        if note is None or not self.probes.accept(axis := int(note.place), int(note.group), note.length):
-            return
+    def judge(self, line: int, x: Array, responses: Array | None, region: Region) -> None:
+        axis, length = line, self.probes.lengths[line]
         value = self.position.responses[0]
         change = np.inf if responses is None else abs(responses[0] - value)
         shrinks = change < SHRINKS * self.changes[axis] < np.inf
@@ -79,6 +56,6 @@ class Ladder:
         self.changes[axis] = change
         lost_in_rounding = change <= 10 * region.resolution(value)
         if self.streaks[axis] == CONFIRMATIONS or (shrinks and lost_in_rounding):
-            self.scales[axis] = abs(note.length) * RUNG ** self.streaks[axis]
+            self.scales[axis] = abs(length) * RUNG ** self.streaks[axis]
         elif self.probes.rounds[axis] < RUNGS and not lost_in_rounding:
-            self.probes.retry(axis, note.length / RUNG)
+            self.probes.retry(axis, length / RUNG)

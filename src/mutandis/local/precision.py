@@ -60,6 +60,7 @@ class Precision:
         if 0 < len(self.repeats) < 3:
             self.repeats.append(value)
             self.jitter = max(self.jitter, max(self.repeats) - min(self.repeats))
+            self.size = self.size or abs(value)
 
     def judge(self, before: float, after: float, slope: float) -> None:
         """Take in the values at both ends of a tiny step, over which a smooth function changes by up to `slope`."""

@@ -6,6 +6,8 @@ import numpy as np
 
 from mutandis.common.arrays import Array, Indices, Mask
 from mutandis.common.stored import record
+from mutandis.local.protocol import Evaluation, Note, Position, Proposal
+from mutandis.local.region import Region
 
 
 @record
@@ -51,3 +53,42 @@ class Probes:
         """Probe `line` again."""
         self.lengths[line] = length
         self.open[line] = self.due[line] = True
+
+
+class Probing:
+    """A stage that stays where it is and probes, until every line has shown enough. A subclass judges the results."""
+
+    position: Position
+    probes: Probes
+
+    @property
+    def x(self) -> Array:
+        return self.position.x
+
+    @property
+    def ended(self) -> bool:
+        return not self.probes.open.any()
+
+    @property
+    def wanted(self) -> int:
+        return max(int(self.probes.due.sum()), 1)
+
+    def propose(self, k: int, region: Region) -> list[Proposal]:
+        due, missing = self.probes.hand_out(k)
+        lengths, rounds = self.probes.lengths, self.probes.rounds
+        return [Proposal(self.point(i, lengths[i], region), Note(rounds[i], i, lengths[i])) for i in due + missing]
+
+    def receive(self, evaluations: list[Evaluation], region: Region) -> bool:
+        self.probes.may_repeat = True
+        for x, responses, note in evaluations:
+            if note is not None and self.probes.accept(int(note.place), int(note.group), note.length):
+                self.judge(int(note.place), x, responses, region)
+        return any(evaluation.note for evaluation in evaluations)
+
+    def point(self, line: int, length: float, region: Region) -> Array:
+        """Where a probe lies."""
+        raise NotImplementedError
+
+    def judge(self, line: int, x: Array, responses: Array | None, region: Region) -> None:
+        """Take in the probe that `line` was waiting for, and retry the line if it has not shown enough."""
+        raise NotImplementedError

@@ -29,6 +29,8 @@ TRUST_REGION_UP_TO = 100
 # The precision is measured when the descent could first take over, though not before this many times n + 1
 # evaluations. Unless the function is exact, it is also measured whenever the radius has shrunk so many times.
 MEASURE_AFTER, REMEASURE = 3, 30.0
+# Past the trust region's limit the opening is long, so it looks for noise after this many evaluations.
+NOISE_CHECK_AFTER = 50
 # Jitter is too loud for a local search if it is more than this share of what the first steps changed.
 LOUD = 0.01
 # A stage is given up if this many results, beyond the largest batch, bring none that it is waiting for.
@@ -231,6 +233,8 @@ class LocalRun:
         account, precision = self.account, self.region.precision
         if isinstance(stage, Opening):
             self.span = max(self.span, stage.largest_change)
+            if not self._has_trust_region and stage.origin and account.spent >= NOISE_CHECK_AFTER:
+                self._repeat(stage.origin[0], stage.origin[1][0])
         elif (
             isinstance(stage, TrustRegion)
             and not account.has_judged
@@ -284,7 +288,8 @@ class LocalRun:
             travelled = np.minimum(np.abs(position.x - region.start), np.abs(position.x))
             region.steps = np.maximum(region.steps, TRAVELLED * travelled)
             self._enter(Check.at(position, region))
-            self._repeat(position.x, position.responses[0])
+            if region.precision.jitter:
+                self._repeat(position.x, position.responses[0])
 
     def _conclude(self, check: Check) -> None:
         finding, position, account = check.finding(self.region), check.next_position(), self.account
@@ -374,8 +379,8 @@ class LocalRun:
                 self._repeat(x, responses[0])
 
     def _repeat(self, x: Array, value: float) -> None:
-        """Ask twice more for a point, which tells whether jitter is noise. Once in a run is enough."""
+        """Ask twice more for a point, which tells whether there is noise. Once in a run is enough."""
         precision = self.region.precision
-        if precision.jitter and not precision.repeats and "repeats" in self._uses:
+        if not precision.repeats and "repeats" in self._uses:
             precision.repeats = [value]
             self.queue = [[x, np.array([Sender.REPEAT, *Note()])]] * 2

@@ -59,9 +59,13 @@ def rates(n: int, popsize: int, full: bool) -> Rates:
 class PathLength(CSA):
     """CSA with the constants of CMA-ES, which follow the population (eq. 43-44, 55)."""
 
+    def rate(self, n: int, mueff: float) -> float:
+        """c_σ: the weight of the latest step in the path."""
+        return (mueff + 2) / (n + mueff + 3)
+
     def update(self, sigma: float, generation: Generation) -> float:
         n, mueff = generation.dimension, generation.mueff
-        c = (mueff + 2) / (n + mueff + 3)
+        c = self.rate(n, mueff)
         damping = 1 + c + 2 * max(0.0, math.sqrt((mueff - 1) / (n + 1)) - 1)
         self.path = math.sqrt(c * (2 - c)) * generation.step + (0 if self.path is None else (1 - c) * self.path)
         chi = math.sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n**2))

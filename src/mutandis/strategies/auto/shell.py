@@ -1,5 +1,7 @@
 """A strategy that owns a CMA-ES, and shows that search's distribution as its own."""
 
+import math
+
 import numpy as np
 
 from mutandis.common.arrays import Array
@@ -8,11 +10,20 @@ from mutandis.models.covariance import FullCovariance
 from mutandis.models.low_rank import LowRankCovariance
 from mutandis.step_size.protocol import StepSize
 from mutandis.strategies.base import Strategy
-from mutandis.strategies.cma import CMA, Covariance
+from mutandis.strategies.cma import CMA, Covariance, PathLength
 from mutandis.strategies.task import Task
 
 # Past this many variables, the n² numbers and n³ work of a full covariance are not spent.
 FULL_UP_TO = 300
+# There the path of CSA is as long as in this many times √n variables: shorter is quicker, longer is steadier.
+SHORT_PATH = 3.0
+
+
+class ShortPath(PathLength):
+    """CSA whose path remembers about √n generations instead of n, or the step size would lag far behind."""
+
+    def rate(self, n: int, mueff: float) -> float:
+        return super().rate(round(SHORT_PATH * math.sqrt(n)), mueff)
 
 
 class ScalableCMA(CMA):
@@ -43,6 +54,8 @@ class Shell(Strategy):
     """Passes on to `cma` whatever the optimiser reads and writes of a search distribution."""
 
     def __init__(self, task: Task, popsize: int | None, step_size: StepSize | None, restarts: bool | None) -> None:
+        if step_size is None and task.dimension > FULL_UP_TO:
+            step_size = ShortPath()
         self.cma = ScalableCMA(task, popsize=popsize, step_size=step_size, restarts=restarts)
         super().__init__(task, popsize=self.cma.popsize)
 
