@@ -26,6 +26,8 @@ from mutandis.space.variables import HUGE
 
 # Past this many variables the trust region's fit costs more than it gains, and the descent takes its place.
 TRUST_REGION_UP_TO = 100
+# Past this many, the descent does not wait for it on an exact function.
+MANY = 15
 # The precision is measured when the descent could first take over, though not before this many times n + 1
 # evaluations. Unless the function is exact, it is also measured whenever the radius has shrunk so many times.
 MEASURE_AFTER, REMEASURE = 3, 30.0
@@ -325,10 +327,15 @@ class LocalRun:
 
     @property
     def _descends_from_the_origin(self) -> bool:
-        """Cheap constraints give exact gradients and projections, which the descent turns into the longer steps."""
+        """Whether the descent takes over at once, if the function is exact.
+
+        Cheap constraints give it exact projections. In many variables a quadratic takes too many points to learn,
+        unless the budget is too small for more than a few gradients.
+        """
         account = self.account
         is_first = not (account.resumptions or account.rescalings)
-        return bool(self.region.cheap and account.origin and is_first and self._has_descent)
+        suits = self.region.cheap or (self.region.n > MANY and account.may_leave)
+        return bool(suits and account.origin and is_first and self._has_descent)
 
     def _offer_to_the_descent(self, search: TrustRegion) -> None:
         if self._descends_from_the_origin:
