@@ -241,7 +241,7 @@ class Descent:
         tried = [(self._merit_of(site) - level, site) for site in line.sites if site.has_value]
         least, best = min(tried, key=lambda trial: trial[0])
         length = next_length(line.slope, [[site.length, change] for change, site in tried], WORTHWHILE / region.n)
-        if least < 0 and line.leader.probes is not None:
+        if least < 0 and (line.leader.has_gradient or line.sites[-1] is not line.leader):
             self._move_on_with_spare_workers(line, tried, region)
         elif length is not None and len(tried) < TRIALS and self._may_try(line, length, region):
             line.lead(length, region)
