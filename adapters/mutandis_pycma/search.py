@@ -110,6 +110,8 @@ class Search:
         reasons = self._optimizer.stop()
         if "ftol" in reasons and self._optimizer.result.converged:
             reasons["tolfun"] = reasons.pop("ftol")  # to pycma, level values at a minimum are not flat fitness
+        if not self._options["tolfun"]:
+            reasons.pop("tolfun", None)
         if "stagnation" in reasons:
             reasons.pop("stalled", None)
         return reasons

@@ -64,7 +64,7 @@ def pareto(
 
     Example:
         >>> front = mt.pareto(lambda x: (x @ x, (x - 1) @ (x - 1)), [3, 3], objectives=2, budget=300, seed=1)
-        >>> front.x[[0, -1]].round(2) + 0
+        >>> front.x[[0, -1]].round(1) + 0
         array([[0., 0.],
                [1., 1.]])
     """

@@ -94,6 +94,8 @@ def _blamed_on(path: PathLike, *kinds: type[Exception]) -> Iterator[None]:
 
 def _took_steps_from_token_bounds(stored: Record, wanted: Record) -> bool:
     """Whether `sigma0` differs only where it is a quarter of the range. The first release did that for any bounds."""
+    if stored["sigma0"] == wanted["sigma0"] or stored["bounds"].get("value") is None:
+        return False
     old, new = (revive(recipe["sigma0"]["value"]) for recipe in (stored, wanted))
     lower, upper = revive(stored["bounds"]["value"]).T
     return old.shape == new.shape and bool(((old == new) | (old == (upper - lower) / 4)).all())

@@ -88,7 +88,6 @@ class Check(Probing):
         shortest = max(SHORTEST, 10 * region.xtol) * region.steps + 1e-14 * np.abs(position.x)
         extents = np.abs(lines / shortest).max(axis=1, initial=0.0) + 1e-300
         lines *= (np.clip(extents, 1.0, 1.0 if region.precision.exact else COARSER) / extents)[:, None]
-        lines *= region.rng.uniform(1, 1.2, (len(lines), 1))  # so that no probe repeats another
         moves = np.vstack([np.repeat(lines, 2, axis=0), np.zeros((LAST, region.n))])
         moves[1::2] *= -1
         count = len(moves)
