@@ -278,3 +278,12 @@ def test_an_offset_that_changes_with_each_generation(quiet, seed):
         solutions, offset = es.ask(), rng.standard_normal()
         es.tell(solutions, [sphere(x) + offset for x in solutions])
     assert sphere(es.mean) < 1e-6
+
+
+def test_a_noisy_loop_in_many_variables_spends_few_points_on_repeats(quiet, seed):
+    noise = np.random.default_rng(seed)
+    es, f = cma.CMAEvolutionStrategy(np.ones(800), 0.5, quiet), Recorded(lambda x: sphere(x) + noise.normal())
+    es.optimize(f, iterations=40)
+    repeats = len(f.points) - len({x.tobytes() for x in f.points})
+    assert 10 < repeats < 0.03 * len(f.points)
+    assert sphere(es.mean) < 650

@@ -16,6 +16,9 @@ from mutandis.strategies.cma import CMA
 FAINT = 1e-5
 # The weight of one repeat in the running estimates: more reacts sooner, less errs less.
 SMOOTHING = 0.1
+# With this many variables for each point, a generation changes little. While the ranking is reliable, repeats are then
+# asked that much less often: they take the place of samples.
+SLOW = 8
 # Below this rank correlation the population grows by the next factor each generation,
 UNRELIABLE, GROWTH = 0.7, 1.05
 # to at most so many for each variable, and never so far that the budget has fewer generations than this.
@@ -98,7 +101,9 @@ class NoiseGauge:
 
     def advise(self, search: CMA, generation: Batch, old_spread: Array) -> Remedy:
         """Choose the next repeats and a remedy, after a generation that was drawn with `old_spread`."""
-        self._ask(generation, search.rng.choice(len(generation), 2, replace=False))
+        interval = 1 if self.unreliable else max(search.n // (SLOW * search.popsize), 1)
+        if search.age % interval == 0:
+            self._ask(generation, search.rng.choice(len(generation), 2, replace=False))
         if not self.unreliable:
             return Remedy(search.popsize, 1.0)
         most = min(MOST_PER_VARIABLE * search.n, (search.task.budget or math.inf) / FEWEST_GENERATIONS)
