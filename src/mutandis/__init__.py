@@ -39,7 +39,7 @@ from mutandis.strategies import STRATEGIES as _STRATEGIES
 from mutandis.strategies.base import Strategy
 from mutandis.strategies.task import Task
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _provide_old_names(Batch, History, Optimizer, Result, _Table)
 

@@ -74,7 +74,7 @@ def test_weighted_follows_an_active_constraint(handler, seed):
 
 
 class Patient:
-    """Written from docs/architecture.md alone: a success rule with a memory."""
+    """Written from docs/extending.md alone: a success rule with a memory."""
 
     def __init__(self):
         self.rate = 0.2

@@ -30,33 +30,35 @@ def create(
     objectives: int | Sequence[str] | None = None,
     **options: Any,
 ) -> Optimizer:
-    """An optimiser to drive with `ask` and `tell`.
+    """Make an optimiser that you drive with `ask` and `tell`.
 
     Args:
         name: A strategy's name, such as "auto" or "cma", or a subclass of `Strategy`.
         x0: The start, as an array of any shape; None for the middle of finite bounds. Or a space: a dict of `Real`,
             `Integer`, `Choice` and plain starts. Points then are dicts, and there are no `bounds` or `integrality`.
         sigma0: The first step size, one for all variables or one each. By default a quarter of each variable's
-            range, else half the size of its start. For a space, one for all or a dict by name.
+            range, else it is guessed from the start. For a space, one for all or a dict by name.
         bounds: One (low, high) pair for each variable, with None for an open end; one pair for all; or an object
             with `lb` and `ub`.
-        integrality: True for each variable that must be a whole number.
+        integrality: One boolean for each variable, true if it must be an integer.
         constraints: A function whose values are at most 0 where `x` is feasible, SciPy's `LinearConstraint` or
             `NonlinearConstraint`, or a list of these. They must be cheap, and defined within the bounds.
         noisy: Whether a point's value varies between evaluations. With None, "auto" finds out and the other
             strategies assume that it does not.
         maximize: Whether higher values are better.
-        seed: A whole number or a NumPy generator; one seed gives one run.
-        budget: The evaluations to spend.
-        target: A value that is good enough.
-        xtol: Converged once the steps are below this share of the first ones.
-        ftol: Converged once the best values of recent generations agree to this share of their size.
+        seed: An integer or a NumPy generator. The same seed gives the same run.
+        budget: The number of evaluations to spend. "auto" and "cma" restart after each minimum until it is spent,
+            unless `restarts=False`. Without a budget, the run ends at the first minimum.
+        target: A value that is good enough. The run ends once a feasible point reaches it.
+        xtol: The search has converged once its steps are below `xtol` times the first ones.
+        ftol: It has also converged once the best values of recent generations agree to this relative tolerance.
         equality_tolerance: How far an equality constraint may be missed. By default 1e-8, adjusted for a
             constraint whose values are very small or very large.
-        handler: What becomes of infeasible points.
+        handler: What becomes of infeasible points. By default they are evaluated and penalised; with `mt.Repair()`
+            they are never evaluated.
         residuals: Whether each evaluation gives residuals, as in `least_squares`.
         objectives: How many objectives each evaluation gives, or "min" or "max" for each, as in `pareto`.
-        options: The strategy's own, such as `popsize` and `step_size`.
+        **options: The strategy's own, such as `popsize`, `step_size` and `restarts`.
 
     Returns:
         An `Optimizer` that has evaluated nothing.
@@ -98,13 +100,12 @@ def create(
 
 
 def restore(state: dict[str, Any], **given: Any) -> Optimizer:
-    """The optimiser whose `state()` this is, to go on exactly as it would have.
+    """Rebuild an optimiser from its `state()`. It continues exactly as the original would have.
 
     Args:
         state: What `Optimizer.state` gave, in this release or an earlier one.
-        given: Code is not stored: pass `constraints`, and any `strategy`, `step_size` or `handler` of your own,
-            again; and as `x0`, a space whose options are not plain data. A new `budget`, `target`, `xtol` or `ftol`
-            replaces the stored one.
+        **given: What could not be stored, as for `load`. A new `budget`, `target`, `xtol` or `ftol` replaces the
+            stored one.
 
     Returns:
         A new `Optimizer`. `state` is left as it is.

@@ -49,7 +49,7 @@ def least_squares(
         f: Returns the residuals, as an array of any shape and the same size every time; or `(residuals, g)` with
             constraints `g`. A NaN among them is a failed evaluation.
         target: A sum of squares that is good enough.
-        options: These and all other arguments are those of `minimize`.
+        **options: These and all other arguments are those of `minimize`.
 
     Returns:
         A `Result` whose `fun` is the sum of squares, with the `residuals` at `x` and the standard errors `stderr`.

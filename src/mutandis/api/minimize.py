@@ -61,41 +61,47 @@ def minimize(
     Args:
         f: Returns a number, NaN for a failed evaluation, or `(value, g)` with constraints `g` that are at most 0
             where `x` is feasible.
-        x0: The start, which is evaluated first; None for the middle of finite bounds.
-        sigma0: The first step size, one for all variables or one each.
-        strategy: A strategy's name, or a subclass of `Strategy`.
+        x0: The start, which is evaluated first: an array of any shape, or None for the middle of finite bounds. Or a
+            space: a dict of `Real`, `Integer`, `Choice` and plain starts. `f` then gets a dict, and there are no
+            `bounds` or `integrality`.
+        sigma0: The first step size, one for all variables or one each. By default a quarter of each variable's
+            range, else it is guessed from the start. For a space, one for all or a dict by name.
+        strategy: One of `STRATEGIES`, or a subclass of `Strategy`.
         bounds: One (low, high) pair for each variable, with None for an open end; one pair for all; or an object
             with `lb` and `ub`.
-        integrality: True for each variable that must be a whole number.
+        integrality: One boolean for each variable, true if it must be an integer.
         constraints: A function whose values are at most 0 where `x` is feasible, SciPy's `LinearConstraint` or
             `NonlinearConstraint`, or a list of these. They must be cheap, and defined within the bounds.
         noisy: Whether a point's value varies between evaluations. With None, "auto" finds out and the other
             strategies assume that it does not.
         maximize: Whether higher values are better.
-        seed: A whole number or a NumPy generator; one seed gives one run.
-        budget: The evaluations to spend.
-        target: A value that is good enough.
-        xtol: Converged once the steps are below this share of the first ones.
-        ftol: Converged once the best values of recent generations agree to this share of their size.
+        seed: An integer or a NumPy generator. The same seed gives the same run.
+        budget: The number of evaluations to spend. "auto" and "cma" restart after each minimum until it is spent,
+            unless `restarts=False`. Without a budget, the run ends at the first minimum.
+        target: A value that is good enough. The run ends once a feasible point reaches it.
+        xtol: The search has converged once its steps are below `xtol` times the first ones.
+        ftol: It has also converged once the best values of recent generations agree to this relative tolerance.
         equality_tolerance: How far an equality constraint may be missed. By default 1e-8, adjusted for a
             constraint whose values are very small or very large.
-        handler: What becomes of infeasible points.
+        handler: What becomes of infeasible points. By default they are evaluated and penalised; with `mt.Repair()`
+            they are never evaluated.
         args: Further arguments of `f`.
         vectorized: Whether `f` takes many points as rows, and returns one value (and one row of `g`) for each.
-        workers: The processes to evaluate in, -1 for one a core. With `executor`, the points it gets at a time.
+        workers: The number of processes to evaluate in, or -1 for one on each core. With `executor`, the number of
+            points that it gets at a time.
         executor: A `concurrent.futures` executor or a Dask `Client` to evaluate on. It is left running.
-        synchronous: Whether to wait for whole generations, which gives the serial run on any number of workers.
+        synchronous: Whether to wait for each round to finish, which gives the serial run on any number of workers.
             By default each free worker gets a new point at once.
         on_error: Whether an exception in `f` ends the run ("raise") or is a failed evaluation ("skip").
         max_time: The seconds after which this call ends. A serial evaluation under way is finished first.
         max_eval_time: The seconds after which an evaluation has failed. It needs a worker, and starts one if
             there is none.
-        checkpoint: A file that keeps every finished evaluation. If it exists, the run in it goes on.
+        checkpoint: A file that keeps every finished evaluation. If it exists, the run in it is resumed.
         callback: Gets the `Result` so far after each round, and ends the run by returning True or raising
             StopIteration.
         progress: Whether to show a progress bar.
         history: Whether to keep every evaluation, for `Result.history` and `Result.plot`.
-        options: The strategy's own, such as `popsize` and `step_size`.
+        **options: The strategy's own, such as `popsize`, `step_size` and `restarts`.
 
     Returns:
         A `Result`, with the best point `x`, its value `fun`, and the `reasons` why the run ended.
@@ -195,8 +201,17 @@ def maximize(
 ) -> Result:
     """Find the `x` with the highest `f(x, *args)`.
 
-    The arguments, the result and the errors are those of `minimize`. Values and `target` keep their sign, and
-    constraints are still feasible where at most 0.
+    Args:
+        f: As for `minimize`. Constraints are still feasible where they are at most 0.
+        target: A value that is high enough.
+        **options: These and all other arguments are those of `minimize`.
+
+    Returns:
+        A `Result`, whose `fun` has the sign that `f` gave it.
+
+    Raises:
+        ValueError: As `minimize` does.
+        TypeError: As `minimize` does.
 
     Example:
         >>> round(mt.maximize(lambda x: 7 - x @ x, [1, 2], budget=300, seed=1).fun, 6)

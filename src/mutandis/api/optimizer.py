@@ -49,7 +49,7 @@ class Optimizer:
 
     @property
     def is_local(self) -> bool:
-        """Whether `ask` gives the points of a local search. How far they and their values spread then says little."""
+        """Whether a local search is choosing the points. Their spread is then no sign of convergence."""
         return self._engine.strategy.is_local
 
     @property
@@ -102,6 +102,9 @@ class Optimizer:
 
     def state(self) -> dict[str, Any]:
         """The whole optimiser as versioned data that strict JSON holds exactly; `mt.restore` takes it back.
+
+        Returns:
+            A new dict, which includes the points that have been asked and not told.
 
         Raises:
             TypeError: If a part of your own holds something that cannot be stored.

@@ -52,7 +52,7 @@ def pareto(
         strategy: "auto", or a subclass of `Strategy` that declares `several_objectives`.
         budget: The evaluations to spend. Without one, the run ends when the front has settled.
         callback: Gets the `Front` so far after each round, and ends the run by returning True.
-        options: These and all other arguments are those of `minimize`. There is no `target`.
+        **options: These and all other arguments are those of `minimize`. There is no `target`.
 
     Returns:
         A `Front`, with one row of `x` and of `fun` for each of its points.

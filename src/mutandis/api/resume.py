@@ -19,13 +19,13 @@ DAMAGE = (AttributeError, LookupError, TypeError, ValueError)
 
 
 def load(path: PathLike, **given: Any) -> Optimizer:
-    """The optimiser that `Optimizer.save` or `minimize(checkpoint=...)` stored, with every finished evaluation.
+    """Open a checkpoint of `Optimizer.save` or `minimize(checkpoint=...)`, with every finished evaluation.
 
     Args:
         path: The checkpoint, of this release or an earlier one. A run may be writing it meanwhile.
-        given: Loading runs no code from the file, and none is stored: pass `constraints`, and any `strategy`,
-            `step_size` or `handler` of your own, again; and as `x0`, a space whose options are not plain data. A
-            new `budget`, `target`, `xtol` or `ftol` replaces the stored one.
+        **given: The file holds no code, so pass again any `constraints`, and any `strategy`, `step_size` or `handler`
+            of your own. If the options of a space are not plain data, pass the space as `x0`. A new `budget`,
+            `target`, `xtol` or `ftol` replaces the stored one.
 
     Returns:
         An `Optimizer` that goes on exactly as the stored one would have.

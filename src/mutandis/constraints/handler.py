@@ -21,7 +21,7 @@ class NoFeasiblePoint(RuntimeError):
 
 
 class Search:
-    """A handler's view of the search."""
+    """A handler's view of the search. Its methods receive one; you do not construct it."""
 
     def __init__(self, strategy: "Strategy") -> None:
         self._strategy, self._space = strategy, strategy.task.space
@@ -76,19 +76,48 @@ class Search:
 
 
 class Handler:
-    """Decides what becomes of infeasible points. A subclass overrides any of the methods."""
+    """The base class of constraint handlers, which decide what becomes of infeasible points.
+
+    A subclass overrides any of the methods.
+
+    Example:
+        >>> class Penalty(mt.Handler):
+        ...     def merit(self, batch, search):
+        ...         return batch.values + 10 * batch.violations
+        >>> wall = {"constraints": lambda x: 1 - x[0], "handler": Penalty()}
+        >>> round(mt.minimize(lambda x: x @ x, [3, 3], strategy="cma", seed=1, **wall).fun, 2)
+        1.0
+    """
 
     feasible_only = False
     """Whether the objective must never be called where a cheap constraint is violated."""
 
     def prepare(self, offspring: Batch, search: Search) -> None:
-        """Change offspring before they are asked, by writing to `offspring.x` or with `search.redraw`."""
+        """Change offspring before they are asked, by writing to `offspring.x` or with `search.redraw`.
+
+        Args:
+            offspring: The points that are about to be asked. They have no values yet.
+            search: The view of the search.
+        """
 
     def observe(self, generation: Batch, search: Search) -> None:
-        """Learn from an evaluated generation, before it is ranked."""
+        """Learn from an evaluated generation, before it is ranked.
+
+        Args:
+            generation: The points, with their values and constraints.
+            search: The view of the search.
+        """
 
     def merit(self, batch: Batch, search: Search) -> Array:
-        """One number for each point, lower for better ones. By default: feasible first, then by violation."""
+        """Rank points. By default, feasible ones rank by value, ahead of the others, which rank by violation.
+
+        Args:
+            batch: The points, with their values and constraints.
+            search: The view of the search.
+
+        Returns:
+            One number for each point, lower for better ones.
+        """
         return feasible_first(batch)
 
     def _check(self, constraints: "Constraints | None", dimension: int) -> None:

@@ -37,6 +37,9 @@ class Repair(Handler):
     Args:
         function: Maps a point to a feasible one. Whatever violation it leaves is projected away.
 
+    Raises:
+        TypeError: If `function` cannot be called.
+
     Example:
         >>> wall = {"constraints": lambda x: 1 - x[0], "handler": mt.Repair()}
         >>> round(mt.minimize(lambda x: x @ x, [3, 3], budget=900, seed=1, **wall).fun, 2)

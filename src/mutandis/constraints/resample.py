@@ -18,6 +18,9 @@ class Resample(Handler):
     Args:
         tries: The most draws for one offspring, after which `ask` raises `NoFeasiblePoint`.
 
+    Raises:
+        ValueError: If `tries` is not a positive integer.
+
     Example:
         >>> wall = {"constraints": lambda x: 1 - x[0], "handler": mt.Resample()}
         >>> round(mt.minimize(lambda x: x @ x, [3, 3], budget=900, seed=1, **wall).fun, 2)

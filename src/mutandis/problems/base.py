@@ -13,7 +13,15 @@ from mutandis.common.arrays import Array
 class Problem(ABC):
     """A function to minimise, with the geometry in which progress on it is measured.
 
-    Every method works along the last axis of `x`, in any dimension.
+    Every method works along the last axis of `x`, in any dimension. A subclass writes `value`. It also
+    overrides `distance` and `position` unless its optimum is the origin, and `units` to normalise measurements.
+
+    Example:
+        >>> class Cone(mt.problems.Problem):
+        ...     def value(self, x):
+        ...         return self.distance(x)
+        >>> float(Cone()([3, 4]))
+        5.0
     """
 
     @abstractmethod

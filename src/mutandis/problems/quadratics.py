@@ -17,6 +17,9 @@ class Sphere(Problem):
         noise: The normalised strength of the noise, σε*.
         seed: The seed of the noise.
 
+    Raises:
+        ValueError: If `noise` is negative or not finite.
+
     Example:
         >>> float(mt.problems.Sphere()([3, 4]))
         25.0
@@ -45,13 +48,18 @@ class Sphere(Problem):
 
 
 class RudolphQuadratic(Problem):
-    """xᵀAx with a_ij = n + 1 − max(i, j), the sum of the squared partial sums (Rudolph 1992, eq. 6)."""
+    """xᵀAx with a_ij = n + 1 − max(i, j), the sum of the squared partial sums (Rudolph 1992, eq. 6).
+
+    Example:
+        >>> float(mt.problems.RudolphQuadratic()([1, 2]))
+        10.0
+    """
 
     def value(self, x: ArrayLike) -> Array:
         return np.square(np.cumsum(np.asarray(x, dtype=float), axis=-1)).sum(axis=-1)
 
     @staticmethod
     def hessian(dimension: int) -> Array:
-        """2A."""
+        """The Hessian, 2A, in that many variables."""
         index = np.arange(dimension)
         return 2.0 * (dimension - np.maximum.outer(index, index))

@@ -40,12 +40,17 @@ class Slope(Problem):
 class Ridge(Slope):
     """d·r^α − vᵀx, where r is the distance to the axis (Oyman 1999, eq. 3.11 and 3.17, negated).
 
-    `exponent` (α) is 0 for the plane, 1 for the sharp ridge and 2 for the parabolic one; `weight` is d.
-
     Args:
-        exponent: α: 2 for the parabolic ridge, 1 for the sharp one.
+        exponent: α: 2 for the parabolic ridge, 1 for the sharp one, 0 for the plane.
         weight: d, the steepness of its sides.
-        axis: The direction in which the function falls; by default that of the first variable.
+        axis: v, the direction in which the function falls; by default that of the first variable.
+
+    Raises:
+        ValueError: If `exponent` is negative, `weight` is not positive, or `axis` is zero.
+
+    Example:
+        >>> float(mt.problems.Ridge()([1, 3, 4]))
+        24.0
     """
 
     def __init__(self, exponent: float = 2.0, weight: float = 1.0, axis: ArrayLike | None = None) -> None:
@@ -75,6 +80,13 @@ class Corridor(Slope):
         radius: The distance from the axis to the walls.
         shape: "rectangular" or "cylindrical".
         axis: The direction in which the function falls; by default that of the first variable.
+
+    Raises:
+        ValueError: If `radius` is not positive, `shape` is unknown, or `axis` is zero.
+
+    Example:
+        >>> mt.problems.Corridor().constraints([7, 0.5, -3])
+        array([-0.5,  2. ])
     """
 
     def __init__(self, radius: float = 1.0, shape: str = "rectangular", axis: ArrayLike | None = None) -> None:
@@ -100,6 +112,13 @@ class ConstrainedLinear(Slope):
 
     Args:
         angle: θ, in radians, between the slope and the wall's normal.
+
+    Raises:
+        ValueError: If `angle` is not strictly between 0 and π/2.
+
+    Example:
+        >>> mt.problems.ConstrainedLinear(np.pi / 3).constraints([2, 0]).round(3)
+        array([1.])
     """
 
     def __init__(self, angle: float) -> None:

@@ -41,8 +41,16 @@ class Front(Result):
             reference: The worst value of interest of each objective, in the signs of `fun`. Points that are not
                 better than it in every objective add nothing.
 
+        Returns:
+            The volume, in the product of the objectives' units. It is 0 if no point is better than `reference`.
+
         Raises:
             ValueError: If `reference` is not one finite number for each objective.
+
+        Example:
+            >>> front = mt.pareto(lambda x: (x[0], 1 - x[0]), [0.5], objectives=2, bounds=(0, 1), budget=99, seed=1)
+            >>> round(front.hypervolume([1, 1]), 1)
+            0.5
         """
         import moocore
 
@@ -60,10 +68,15 @@ class Front(Result):
         return float(moocore.hypervolume(signs * self.fun[inside], ref=signs * corner)) if inside.any() else 0.0
 
     def plot(self, names: Any = None) -> Any:
-        """Draw the front, and return the Matplotlib figure: a scatter of two objectives, parallel coordinates of more.
+        """Draw the front: a scatter plot of two objectives, or parallel coordinates of more.
+
+        This needs the extra "plot".
 
         Args:
-            names: What to call each objective.
+            names: A label for each objective.
+
+        Returns:
+            A new Matplotlib figure, to `show` or `savefig`.
 
         Raises:
             ValueError: If `names` are not one for each objective.

@@ -24,12 +24,17 @@ class Table(NamedTuple):
 
 
 class History(dict[str, Any]):
-    """Columns with one entry an evaluation; `pandas.DataFrame(history)` makes a table of them.
+    """Every evaluation of a run, as a dict of columns. `pandas.DataFrame(history)` makes a table of it.
 
-    `nfev` numbers the evaluations from 1, `fun` is the value (NaN if it failed), `feasible` whether it gave a
-    value and met the constraints, and `sigma` the step size when it came in. `x0`, `x1`, ... are the variables,
-    and `g0`, `g1`, ... the constraints that the objective returned. In a fit, `fun` is the sum of squares. Several
-    objectives are `f0`, `f1`, ..., and `fun` is the first of them.
+    | Column          | Content                                                                             |
+    | --------------- | ----------------------------------------------------------------------------------- |
+    | `nfev`          | The evaluation's number, from 1                                                     |
+    | `fun`           | Its value, or NaN if it failed. In a fit the sum of squares; for a front, `f0`      |
+    | `feasible`      | Whether it gave a value and met the constraints                                     |
+    | `sigma`         | The step size when it came in                                                       |
+    | `x0`, `x1`, ... | The variables                                                                       |
+    | `f0`, `f1`, ... | The objectives, if there are several                                                |
+    | `g0`, `g1`, ... | The constraints that the objective returned                                         |
 
     The variables of a space stand under their names, and the elements of its arrays as `weights[0, 1]`. A name that
     another column has, such as `sigma`, becomes `x.sigma`.

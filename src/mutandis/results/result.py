@@ -18,9 +18,10 @@ class Result:
             of its shape, or for a space a dict.
         fun: Its value, estimated under noise; NaN while no evaluation has given a number.
         nfev: The evaluations told, failed ones included.
-        nit: The generations completed.
-        success: Whether `x` is feasible, has a value, and meets the target if there is one. It is false if the
-            objective seems unbounded or constant, and if a run without a budget did not converge.
+        nit: The generations completed. Each move of a local search counts as one.
+        success: Whether `x` is a usable answer: it is feasible, has a value, and meets the target if there is one.
+            It is false if the objective seems unbounded or constant, and after the reasons "stalled", "cap",
+            "infeasible" and "exception". It does not say that `x` is a minimum; `converged` does.
         message: Why the run ended, or that it has not, for people to read.
         feasible: Whether `x` meets every constraint; if not, it is the least violating point.
         converged: Whether a search around `x` has found nothing better, down to the tolerances. A run that spends
@@ -60,7 +61,10 @@ class Result:
         return None if self._record is None else History(*self._record)
 
     def plot(self) -> Any:
-        """Draw value, step size and variables against evaluations, and return the Matplotlib figure.
+        """Draw the value, the step size and the variables against evaluations. This needs the extra "plot".
+
+        Returns:
+            A new Matplotlib figure, to `show` or `savefig`.
 
         Raises:
             ValueError: If the run was made without `history=True`.

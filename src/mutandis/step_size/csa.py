@@ -15,11 +15,16 @@ MAX_LOG_CHANGE = 1.0
 
 @dataclass
 class CSA:
-    """Grow the step while successive moves point the same way (Arnold 2004, eq. 18-19).
+    """Cumulative step-size adaptation (Arnold 2004, eq. 18-19).
+
+    The step size grows while successive moves point the same way, and shrinks while they cancel.
 
     Args:
-        cumulation: c, in (0, 1]; by default 1/√N and at most 1/2.
-        damping: D; by default 1/c.
+        cumulation: c, the weight of the latest move in the path, in (0, 1]. By default 1/√N, but at most 1/2.
+        damping: D. The larger it is, the more slowly the step size changes. By default 1/c.
+
+    Raises:
+        ValueError: If an argument is out of range.
 
     Example:
         >>> mt.minimize(lambda x: x @ x, [1, 2], strategy="mu_lambda", step_size=mt.CSA(), seed=1).fun < 1e-12

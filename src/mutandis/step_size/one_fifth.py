@@ -15,6 +15,9 @@ class OneFifth:
     Args:
         target: The success rate at which the step size stays as it is, in (0, 1).
 
+    Raises:
+        ValueError: If `target` is out of range.
+
     Example:
         >>> parts = {"strategy": "one_plus_lambda", "step_size": mt.OneFifth()}
         >>> mt.minimize(lambda x: x @ x, [1, 2], seed=1, **parts).fun < 1e-12

@@ -31,14 +31,29 @@ class Generation:
 
 
 class StepSize(Protocol):
-    """A controller needs only `update`.
+    """The protocol of a step-size controller. Any object with `update` is one; it need not inherit from this.
 
     A self-adaptive one also has `modifiers(count, dimension, rng)`, which gives each of `count` offspring its own
     factor on the step size.
+
+    Example:
+        >>> class Cooling:
+        ...     def update(self, sigma, generation):
+        ...         return 0.9 * sigma
+        >>> mt.minimize(lambda x: x @ x, [1, 2], strategy="mu_lambda", step_size=Cooling(), seed=1).fun < 1e-12
+        True
     """
 
     def update(self, sigma: float, generation: Generation) -> float:
-        """The next step size."""
+        """Adapt the step size after a generation.
+
+        Args:
+            sigma: The present step size.
+            generation: What selection has shown.
+
+        Returns:
+            The next step size. Anything but a positive number is ignored, with a warning in the log.
+        """
         ...
 
 

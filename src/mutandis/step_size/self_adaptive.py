@@ -22,10 +22,13 @@ class SelfAdaptive:
 
 @dataclass
 class LogNormal(SelfAdaptive):
-    """ξ = exp(τ·N(0, 1)) (Schwefel).
+    """Self-adaptation in which each offspring multiplies the step size by exp(τ·N(0, 1)) (Schwefel).
 
     Args:
         tau: The learning rate τ; by default 1/√N.
+
+    Raises:
+        ValueError: If `tau` is not positive.
 
     Example:
         >>> mt.minimize(lambda x: x @ x, [1, 2], strategy="mu_lambda", step_size=mt.LogNormal(), seed=1).fun < 1e-12
@@ -44,12 +47,20 @@ class LogNormal(SelfAdaptive):
 
 @dataclass
 class Normal(LogNormal):
-    """ξ = 1 + τ·N(0, 1), the first order of the log-normal rule (Oyman 1999, eq. 2.17).
+    """Self-adaptation in which each offspring multiplies the step size by 1 + τ·N(0, 1) (Oyman 1999, eq. 2.17).
 
-    So that ξ stays positive, it is cut to [0.1, 1.9].
+    This is the log-normal rule to first order. The factor is cut to [0.1, 1.9], so that it stays positive.
 
     Args:
         tau: The learning rate τ; by default 1/√N and at most 0.3.
+
+    Raises:
+        ValueError: If `tau` is not positive.
+
+    Example:
+        >>> rule = mt.Normal(tau=0.2)
+        >>> mt.minimize(lambda x: x @ x, [1, 2], strategy="mu_lambda", step_size=rule, seed=1).fun < 1e-12
+        True
     """
 
     def modifiers(self, count: int, dimension: int, rng: np.random.Generator) -> Array:
@@ -59,11 +70,14 @@ class Normal(LogNormal):
 
 @dataclass
 class TwoPoint(SelfAdaptive):
-    """ξ = β or 1/β: in turn if `deterministic`, else by the toss of a coin (Rechenberg).
+    """Self-adaptation in which each offspring multiplies the step size by β or by 1/β (Rechenberg).
 
     Args:
         beta: β, above 1.
-        deterministic: Whether the offspring take the two factors in turn.
+        deterministic: Whether the offspring take the two factors in turn, rather than at random.
+
+    Raises:
+        ValueError: If `beta` is not above 1.
 
     Example:
         >>> mt.minimize(lambda x: x @ x, [1, 2], strategy="mu_lambda", step_size=mt.TwoPoint(), seed=1).fun < 1e-12
@@ -88,14 +102,22 @@ class TwoPoint(SelfAdaptive):
 
 @dataclass
 class GeneralizedTwoPoint(SelfAdaptive):
-    """ξ = `down` with probability `p_down`, else `up` (Oyman 1999, eq. 2.19: 1 − β⁻, p₋ and 1 + β⁺).
+    """Self-adaptation in which each offspring multiplies the step size by `down` or by `up` (Oyman 1999, eq. 2.19).
 
-    The defaults leave log σ without a drift of its own.
+    The thesis writes these as 1 − β⁻ and 1 + β⁺. The defaults leave log σ without a drift of its own.
 
     Args:
         up: The larger factor, above 1.
         down: The smaller factor, in (0, 1).
-        p_down: The probability of the smaller one, in (0, 1).
+        p_down: The probability of the smaller one, p₋, in (0, 1).
+
+    Raises:
+        ValueError: If an argument is out of range.
+
+    Example:
+        >>> rule = mt.GeneralizedTwoPoint(up=1.5, down=0.7, p_down=0.55)
+        >>> mt.minimize(lambda x: x @ x, [1, 2], strategy="mu_lambda", step_size=rule, seed=1).fun < 1e-12
+        True
     """
 
     up: float = 1.4

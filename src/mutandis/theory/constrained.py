@@ -27,6 +27,16 @@ def growth_probability(popsize: int, angle: float, distance: float | None = None
         angle: θ, in radians, between the slope and the wall's normal.
         distance: The distance from the wall, in step sizes.
         beta: The factor by which the step size changes, β.
+
+    Returns:
+        The probability. Below 1/2, the step size collapses.
+
+    Raises:
+        ValueError: If `popsize` is odd, `angle` is not strictly between 0 and π/2, or `beta` is not above 1.
+
+    Example:
+        >>> mt.theory.growth_probability(6, 0.3) < 0.5 < mt.theory.growth_probability(40, 0.3)
+        True
     """
     if distance is None:
         distance = constraint_distance(popsize, angle, beta)
@@ -40,6 +50,16 @@ def constraint_distance(popsize: int, angle: float, beta: float = 1.3) -> float:
         popsize: The number of offspring, λ.
         angle: θ, in radians, between the slope and the wall's normal.
         beta: The factor by which the step size changes, β.
+
+    Returns:
+        The distance, in step sizes.
+
+    Raises:
+        ValueError: If `popsize` is odd, `angle` is not strictly between 0 and π/2, or `beta` is not above 1.
+
+    Example:
+        >>> round(float(mt.theory.constraint_distance(10, 0.3)), 2)
+        0.25
     """
     from scipy.optimize import brentq
 
@@ -52,6 +72,16 @@ def smallest_popsize(angle: float, beta: float = 1.3) -> int:
     Args:
         angle: θ, in radians, between the slope and the wall's normal.
         beta: The factor by which the step size changes, β.
+
+    Returns:
+        The number of offspring.
+
+    Raises:
+        ValueError: If `angle` or `beta` is out of range, or even 100,000 offspring are too few.
+
+    Example:
+        >>> mt.theory.smallest_popsize(0.3)
+        14
     """
     sizes = range(2, MOST_OFFSPRING + 1, 2)
     index = bisect_left(sizes, True, key=lambda popsize: growth_probability(popsize, angle, beta=beta) > 0.5)

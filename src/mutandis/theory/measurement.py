@@ -64,6 +64,16 @@ def measure(
 
     Returns:
         A `Measurement`.
+
+    Raises:
+        TypeError: If `problem` is not a `Problem`, or `create` cannot be called.
+        ValueError: If a count is out of range, or a normalised run reaches the optimum in floating point.
+
+    Example:
+        >>> def create(seed):
+        ...     return mt.create("mu_lambda", np.ones(10), seed=seed)
+        >>> mt.theory.measure(create, mt.problems.Sphere(), 5, runs=3).gain.shape
+        (3, 5)
     """
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be an instance of mutandis.problems.Problem, such as Sphere(); got {problem!r}")

@@ -23,6 +23,17 @@ def ridge_distance(scheme: Scheme, ridge: Ridge, dimension: int, sigma: ArrayLik
         ridge: The `mt.problems.Ridge`.
         dimension: The number of variables, N.
         sigma: The step size, not normalised.
+
+    Returns:
+        The distance, in the shape of `sigma`.
+
+    Raises:
+        ValueError: If the ridge is a plane, or `sigma` is not positive.
+
+    Example:
+        >>> scheme, ridge = mt.theory.Scheme.mu_lambda(1, 10), mt.problems.Ridge(weight=0.01)
+        >>> round(float(mt.theory.ridge_distance(scheme, ridge, 100, 1.0)))
+        47
     """
     from scipy.optimize import brentq
 
@@ -57,6 +68,17 @@ def ridge_progress(
         dimension: The number of variables, N.
         sigma: The step size, not normalised.
         distance: The distance to the axis, not normalised.
+
+    Returns:
+        The expected advance along the axis in one generation.
+
+    Raises:
+        ValueError: If `sigma` or `distance` is not positive where the law needs it to be.
+
+    Example:
+        >>> scheme, ridge = mt.theory.Scheme.mu_lambda(1, 10), mt.problems.Ridge(weight=0.01)
+        >>> round(float(mt.theory.ridge_progress(scheme, ridge, 100, 1.0)), 2)
+        1.12
     """
     deviation = scheme.spread * np.asarray(sigma, dtype=float)
     if distance is not None:
@@ -74,6 +96,17 @@ def ridge_gain(scheme: Scheme, ridge: Ridge, dimension: int, sigma: ArrayLike, d
         dimension: The number of variables, N.
         sigma: The step size, not normalised.
         distance: The distance to the axis, not normalised.
+
+    Returns:
+        The expected fall of the value in one generation.
+
+    Raises:
+        ValueError: If `distance` is not positive, on a ridge that is neither plane nor parabolic.
+
+    Example:
+        >>> scheme, ridge = mt.theory.Scheme.mu_lambda(1, 10), mt.problems.Ridge(weight=0.01)
+        >>> round(float(mt.theory.ridge_gain(scheme, ridge, 100, 1.0, distance=10)), 2)
+        0.59
     """
     mean, deviation = _moments(ridge, dimension, scheme.spread * np.asarray(sigma, dtype=float), distance)
     return mean / scheme.mass + scheme.coefficient * deviation
@@ -87,6 +120,17 @@ def ridge_success(ridge: Ridge, dimension: int, sigma: ArrayLike, distance: Arra
         dimension: The number of variables, N.
         sigma: The step size, not normalised.
         distance: The distance to the axis, not normalised.
+
+    Returns:
+        The probability.
+
+    Raises:
+        ValueError: If `distance` is not positive, on a ridge that is neither plane nor parabolic.
+
+    Example:
+        >>> ridge = mt.problems.Ridge(weight=0.01)
+        >>> round(float(mt.theory.ridge_success(ridge, 100, 1.0, distance=10)), 2)
+        0.17
     """
     from scipy.special import ndtr
 

@@ -17,7 +17,12 @@ GENERATIONS, TRANSIENT = 500, 100
 
 @dataclass(frozen=True)
 class Scheme:
-    """A comma strategy as the theory sees it."""
+    """Selection and recombination, as the three numbers that the laws depend on. Make one with a class method.
+
+    Example:
+        >>> round(mt.theory.Scheme.mu_lambda(3, 10).coefficient, 3)
+        1.065
+    """
 
     coefficient: float
     """The progress coefficient: the step down a plane, in units of the offspring's deviation."""
@@ -28,7 +33,17 @@ class Scheme:
 
     @classmethod
     def from_weights(cls, weights: ArrayLike) -> "Scheme":
-        """Any recombination by rank: one weight for each offspring, the best first (Arnold 2004, eq. 10)."""
+        """Any recombination by rank: one weight for each offspring, the best first (Arnold 2004, eq. 10).
+
+        Args:
+            weights: The weights, which may be negative.
+
+        Returns:
+            The scheme, whose coefficient is Σ w·E(k;λ).
+
+        Raises:
+            ValueError: If the weights are not finite, or are all 0.
+        """
         w = np.asarray(weights, dtype=float)
         if w.ndim != 1 or not 0 < w @ w < math.inf:
             raise ValueError(f"weights must be one finite number per offspring, not all 0; got {weights!r}")
@@ -36,14 +51,37 @@ class Scheme:
 
     @classmethod
     def weighted(cls, popsize: int, kappa: float = 1.0) -> "Scheme":
-        """The (λ)opt-ES (Arnold 2004, eq. 15). Its coefficient is W(λ)/κ."""
+        """The (λ)opt-ES (Arnold 2004, eq. 15). Its coefficient is W(λ)/κ.
+
+        Args:
+            popsize: The number of offspring, λ.
+            kappa: κ, which divides the move of the mean.
+
+        Returns:
+            The scheme of the strategy "weighted".
+
+        Raises:
+            ValueError: If `popsize` is below 2, or `kappa` is not positive.
+        """
         if popsize < 2 or not kappa > 0:
             raise ValueError(f"popsize must be at least 2 and kappa above 0, not {popsize!r} and {kappa!r}")
         return cls.from_weights(expected_order_statistics(popsize) / kappa)
 
     @classmethod
     def mu_lambda(cls, parents: int, popsize: int, recombination: str = "intermediate") -> "Scheme":
-        """The (μ/μ, λ)-ES, or with `recombination="none"` the (μ, λ)-ES (Oyman 1999, eq. 5.18-5.29)."""
+        """The (μ/μ, λ)-ES, or with `recombination="none"` the (μ, λ)-ES (Oyman 1999, eq. 5.18-5.29).
+
+        Args:
+            parents: The number of parents, μ.
+            popsize: The number of offspring, λ.
+            recombination: "intermediate", "dominant" or "none".
+
+        Returns:
+            The scheme. Its coefficient is exact, except that c(μ,λ) is simulated, to three digits.
+
+        Raises:
+            ValueError: If `parents` is not from 1 to `popsize` − 1, or `recombination` is unknown.
+        """
         if not 1 <= parents < popsize:
             raise ValueError(f"parents must be from 1 to popsize - 1 = {popsize - 1}, not {parents!r}")
         if recombination not in ("none", "intermediate", "dominant"):

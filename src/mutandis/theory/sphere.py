@@ -16,6 +16,14 @@ def sphere_gain(scheme: Scheme, sigma: ArrayLike, noise: ArrayLike = 0.0) -> Arr
         scheme: The strategy, as a `Scheme`.
         sigma: The normalised step size, σ*.
         noise: The normalised strength of the noise, σε*.
+
+    Returns:
+        The normalised gain Δ*, in the shape of `sigma` and `noise` broadcast together.
+
+    Example:
+        >>> scheme = mt.theory.Scheme.mu_lambda(3, 10)
+        >>> round(float(mt.theory.sphere_gain(scheme, 3.2)), 2)
+        1.7
     """
     s = scheme.spread * np.asarray(sigma, dtype=float)
     return scheme.coefficient * s * np.sqrt(_share(s, noise)) - s**2 / (2 * scheme.mass)
@@ -26,6 +34,9 @@ def sphere_success(sigma: ArrayLike) -> Array:
 
     Args:
         sigma: The normalised step size, σ*.
+
+    Returns:
+        The probability, in the shape of `sigma`.
 
     Example:
         >>> float(mt.theory.sphere_success(0))
@@ -42,6 +53,9 @@ def one_plus_one_gain(sigma: ArrayLike) -> Array:
     Args:
         sigma: The normalised step size, σ*.
 
+    Returns:
+        The normalised gain Δ*, in the shape of `sigma`.
+
     Example:
         >>> round(float(mt.theory.one_plus_one_gain(1.224)), 3)
         0.202
@@ -56,6 +70,14 @@ def optimal_sigma(scheme: Scheme, noise: float = 0.0) -> float:
     Args:
         scheme: The strategy, as a `Scheme`.
         noise: The normalised strength of the noise, σε*.
+
+    Returns:
+        The normalised step size, σ*.
+
+    Example:
+        >>> scheme = mt.theory.Scheme.mu_lambda(3, 10)
+        >>> round(float(mt.theory.optimal_sigma(scheme)), 2)
+        3.2
     """
     from scipy.optimize import minimize_scalar
 
@@ -73,6 +95,14 @@ def csa_sigma(scheme: Scheme, noise: ArrayLike = 0.0) -> Array:
     Args:
         scheme: The strategy, as a `Scheme`.
         noise: The normalised strength of the noise, σε*.
+
+    Returns:
+        The normalised step size σ*, in the shape of `noise`.
+
+    Example:
+        >>> scheme = mt.theory.Scheme.mu_lambda(3, 10)
+        >>> round(float(mt.theory.csa_sigma(scheme)), 2)
+        4.52
     """
     return np.sqrt(np.maximum(2 * (scheme.mass * scheme.coefficient) ** 2 - np.square(noise), 0)) / scheme.spread
 
@@ -99,6 +129,13 @@ def egs_gain(
         probe: The normalised length of the probes; by default `sigma`.
         mirrored: Whether the probes come in opposite pairs.
         dimension: The number of variables, N.
+
+    Returns:
+        The normalised gain, Δ*.
+
+    Example:
+        >>> round(float(mt.theory.egs_gain(18, 3.0, mirrored=True)), 2)
+        4.5
     """
     step = np.asarray(sigma, dtype=float)
     probing = step if probe is None else np.asarray(probe, dtype=float)

@@ -1,0 +1,31 @@
+"""What the site needs beyond mkdocs.yml."""
+
+import re
+from pathlib import Path
+
+import griffe
+from mkdocs.config.defaults import MkDocsConfig
+from mkdocs.structure.files import File, Files, InclusionLevel
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+def on_files(files: Files, config: MkDocsConfig) -> None:
+    """Make a page of each program in examples/."""
+    for example in sorted(EXAMPLES.glob("*.py")):
+        page = f"# examples/{example.name}\n\n```python\n{example.read_text(encoding='utf-8')}```\n"
+        path = f"examples/{example.stem}.md"
+        files.append(File.generated(config, path, content=page, inclusion=InclusionLevel.NOT_IN_NAV))
+
+
+def on_page_markdown(markdown: str, **_: object) -> str:
+    """Lead links to those programs to their pages."""
+    return re.sub(r"\.\./examples/(\w+)\.py\)", r"examples/\1.md)", markdown)
+
+
+class ExampleSections(griffe.Extension):
+    """Has a docstring's example shown as code, which griffe does only under the heading "Examples"."""
+
+    def on_instance(self, *, obj: griffe.Object, **_: object) -> None:
+        if obj.docstring is not None:
+            obj.docstring.value = re.sub(r"^Example:$", "Examples:", obj.docstring.value, flags=re.M)
