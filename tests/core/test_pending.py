@@ -28,3 +28,10 @@ def test_pending_points_keep_their_order_and_tags_until_they_are_told(seed):
     assert task.pending.tags.tolist() == [0, 7, 0]
     opt.tell(X[[4, 1, 3]], [1, 2, 3])
     assert len(task.pending) == 0
+
+
+def test_no_rows_have_as_many_responses_as_any_others():
+    """A strategy that has set all of a late batch aside still hands the rest to its archive."""
+    batch = mt.Batch.unevaluated(np.zeros((1, 2)), np.zeros((1, 2)), np.empty((1, 0)), born=0)
+    batch.constraints = np.zeros((1, 3))
+    assert batch.take(slice(0)).responses.shape == (0, 4)

@@ -64,7 +64,7 @@ class Batch:
     def responses(self) -> Array:
         """The value and then the constraints, as columns."""
         values = self.values[:, None]
-        return np.hstack([values, self.constraints]) if self.constraints.size else values
+        return np.hstack([values, self.constraints]) if self.constraints.shape[1] else values
 
     @property
     def finite(self) -> Mask:
