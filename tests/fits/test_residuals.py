@@ -123,3 +123,9 @@ def test_many_residuals_do_not_pile_up(path, seed):
 def test_what_has_no_meaning_for_a_fit_is_refused(arguments):
     with pytest.raises(ValueError, match=r"drop|objectives"):
         mt.create("auto", [1, 1], residuals=True, **arguments)
+
+
+@pytest.mark.parametrize(("form", "warnings"), [(np.array, 1), (list, 0)])
+def test_a_second_array_of_residuals_is_not_silently_read_as_constraints(form, warnings, caplog):
+    mt.least_squares(lambda p: (p - 1, form(p - 3)), [0, 0], budget=10)
+    assert caplog.text.count("concatenate") == warnings

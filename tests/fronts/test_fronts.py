@@ -61,6 +61,17 @@ def test_objectives_that_do_not_conflict_give_one_point(second, seed):
     assert front.x == pytest.approx(np.ones((1, 3)), abs=1e-5)
 
 
+@pytest.mark.parametrize("start", [0, 1])
+def test_a_front_within_a_tiny_region_is_not_taken_for_one_point(start, seed):
+    front = mt.pareto(lambda x: two_bowls((x - start) * 1e7), [start, start], objectives=2, budget=200, seed=seed)
+    assert front.hypervolume([2, 2]) > 0.9 * 4 * 5 / 6
+
+
+def test_objectives_of_one_variable_may_be_arrays_of_one_number(seed):
+    front = mt.pareto(lambda x: (x**2, (x - 2) ** 2), [5], objectives=2, budget=60, seed=seed)
+    assert front.x[[0, -1], 0] == pytest.approx([0, 2], abs=0.02)
+
+
 def test_without_a_budget_the_run_ends_once_the_front_has_settled(seed):
     front = mt.pareto(two_bowls, [3, 3], objectives=2, seed=seed)
     assert (list(front.reasons), front.success) == (["settled"], True)

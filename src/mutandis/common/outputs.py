@@ -1,5 +1,6 @@
 """Evaluations that give a vector in place of one value: residuals, or several objectives."""
 
+import logging
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,6 +11,8 @@ import numpy as np
 from mutandis.common.arrays import Array
 from mutandis.common.outcomes import as_numbers, describe
 from mutandis.common.stored import record
+
+logger = logging.getLogger("mutandis")
 
 
 @record
@@ -26,6 +29,21 @@ class Form:
     def size(self) -> int:
         """How many numbers there are; 0 while that is not known."""
         return 0 if self.shape is None else math.prod(self.shape)
+
+    def split(self, outcome: Any) -> tuple[Any, Any]:
+        """`(outputs, g)` from what the function returned. A pair of plain numbers is two outputs, with no `g`."""
+        if not (isinstance(outcome, tuple) and len(outcome) == 2 and any(map(_is_sequence, outcome))):
+            return outcome, None
+        if self.signs is not None and self.size == 2:
+            first, second = map(as_numbers, outcome)
+            if first is not None and second is not None and first.size == second.size == 1:
+                return [first.item(), second.item()], None  # as a function of one variable gives them
+        if self.shape is None and _are_alike(*outcome):
+            logger.warning(
+                "the function returned two arrays of one shape: the first is read as the residuals, and the second as "
+                "constraints. To fit both, concatenate them; if the second is constraints, return it as a list"
+            )
+        return outcome
 
     def read(self, given: Any, point: Array) -> tuple[Array | None, "Form"]:
         """A copy of what came back for `point`, or None if it failed; and the form that is known after it."""
@@ -82,10 +100,12 @@ def one_for_each(given: Any, k: int) -> Sequence[Any]:
     return items
 
 
-def split_off_constraints(outcome: Any) -> tuple[Any, Any]:
-    """`(outputs, g)` from what the function returned. A pair of plain numbers is two outputs, with no `g`."""
-    is_pair = isinstance(outcome, tuple) and len(outcome) == 2
-    return outcome if is_pair and any(map(_is_sequence, outcome)) else (outcome, None)
+def _are_alike(residuals: Any, g: Any) -> bool:
+    """Whether both are arrays of one shape, and the residuals are no failure."""
+    numbers = as_numbers(residuals)
+    if numbers is None or not np.isfinite(numbers).all():
+        return False
+    return hasattr(residuals, "shape") and getattr(g, "shape", None) == numbers.shape
 
 
 def _is_sequence(given: Any) -> bool:

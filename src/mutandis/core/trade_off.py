@@ -10,8 +10,9 @@ from mutandis.models.non_dominated import NonDominated
 from mutandis.results.front import Front
 from mutandis.strategies.base import Strategy
 
-# Points that differ by less than this share of the first step sizes, and of 1, are one point.
-SAME_PLACE = 1e-6
+# Objectives that do not conflict leave a few points that only rounding tells apart: up to so many, within this share of
+# the first step sizes and of 1. More points than that are a real front, in variables whose units are small.
+ROUNDING_TIES, SAME_PLACE = 4, 1e-6
 
 
 def report(strategy: Strategy, best: Best, signs: Array, reasons: Mapping[str, str], noisy: bool) -> Front:
@@ -45,7 +46,7 @@ def report(strategy: Strategy, best: Best, signs: Array, reasons: Mapping[str, s
 
 def _rows_to_report(front: NonDominated, sigma0: Array) -> Indices:
     """All, ordered by their objectives; but only the most balanced, if all are one point up to rounding."""
-    if len(front) > 1 and (np.ptp(front.x, axis=0) <= SAME_PLACE * np.minimum(sigma0, 1.0)).all():
+    if 1 < len(front) <= ROUNDING_TIES and (np.ptp(front.x, axis=0) <= SAME_PLACE * np.minimum(sigma0, 1.0)).all():
         ranks = front.values.argsort(axis=0).argsort(axis=0)
         return ranks.max(axis=1).argmin(keepdims=True)
     return np.lexsort(front.columns[::-1])

@@ -11,7 +11,6 @@ from mutandis.checkpoint.file import CheckpointFile, Record
 from mutandis.checkpoint.state import revive, snapshot
 from mutandis.common.arrays import Array
 from mutandis.common.outcomes import read_reported, read_value
-from mutandis.common.outputs import split_off_constraints
 from mutandis.constraints.handler import NoFeasiblePoint
 from mutandis.core.engine import Engine
 from mutandis.results.history import COLUMNS, Recorder, Table
@@ -22,6 +21,8 @@ class Ledger:
 
     With a file, every change is a record of the journal. Since `ask` and `tell` are deterministic, replaying
     the records on the snapshot before them gives the same ledger again.
+
+    The engine's `task.pending` cannot stand in for the tickets: it knows points by value, and forgets the oldest.
     """
 
     def __init__(self, engine: Engine, seed: int | None = None) -> None:
@@ -88,9 +89,10 @@ class Ledger:
     def finish(self, ticket: int, outcome: Any) -> None:
         """Take what the objective returned: a value or outputs, alone or with `g`. Anything else is refused."""
         if self.form is not None:
-            self._read(ticket, *split_off_constraints(outcome))
+            given, g = self.form.split(outcome)
         else:
-            self._read(ticket, *(outcome if isinstance(outcome, tuple) and len(outcome) == 2 else (outcome, None)))
+            given, g = outcome if isinstance(outcome, tuple) and len(outcome) == 2 else (outcome, None)
+        self._read(ticket, given, g)
         if self.file is not None:
             self.file.append(self._outcome_record(ticket))
 

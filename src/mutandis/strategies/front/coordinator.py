@@ -128,7 +128,7 @@ class FrontSearch(Shell):
         if (np.abs(self.front.x[-1:] - variables.x0) > RUNAWAY * variables.sigma0).any():
             return {"unbounded": "an objective seems unbounded: the front keeps growing away from the start"}
         if self.progress.settled and not self.cma.restarts:
-            return {"settled": "the front has settled: it has hardly grown in the last third of the run"}
+            return {"settled": "the front has settled: it has hardly grown in the second half of the run"}
         return {}
 
     # Points on their way out. The optimiser adds the samples of CMA-ES.

@@ -11,14 +11,15 @@ from mutandis.strategies.front.scale import Scale, directions, reaches
 FEW_RAYS, MANY_RAYS = 128, 512
 # The front is first noted after this many evaluations for each variable, and then whenever they have grown by half.
 FIRST_LOOK, GROWTH = 100, 1.5
-# It has settled if its hypervolume has grown by less than this share in between.
-SETTLED = 2e-3
+# It has settled once its hypervolume has grown by less than this share in between, so many times in a row. Once is no
+# evidence: an end or a gap is gained in a leap, which one interval can miss.
+SETTLED, QUIET_LOOKS = 2e-3, 2
 
 
 class Progress:
     """Says what each point has gained, and whether the front has settled."""
 
-    stored = keys("rays", "volumes", "earlier", "next_look", "settled")
+    stored = keys("rays", "volumes", "earlier", "next_look", "quiet_looks")
 
     def __init__(self, front: NonDominated, n: int, rng: np.random.Generator) -> None:
         self._front = front
@@ -29,7 +30,12 @@ class Progress:
         self.earlier: Array | None = None
         """The front's columns at the last look."""
         self.next_look = FIRST_LOOK * n
-        self.settled = False
+        self.quiet_looks = 0
+        """How many looks in a row have found hardly any growth."""
+
+    @property
+    def settled(self) -> bool:
+        return self.quiet_looks >= QUIET_LOOKS
 
     def rescale(self, scale: Scale) -> None:
         """Measure in new units from now on."""
@@ -49,7 +55,7 @@ class Progress:
         if self.earlier is not None:
             rays = directions(MANY_RAYS, len(scale.ideal), self._rng)
             then, now = (_volumes(columns, scale, rays).mean() for columns in (self.earlier, self._front.columns))
-            self.settled = bool(now - then <= SETTLED * now)
+            self.quiet_looks = self.quiet_looks + 1 if now - then <= SETTLED * now else 0
         self.earlier = self._front.columns.copy()
         self.next_look = int(GROWTH * nfev)
 
