@@ -160,3 +160,10 @@ def test_a_noisy_simulation_has_residuals_and_standard_errors(seed):
 @pytest.mark.parametrize("ending", [{"budget": 12}, {"callback": lambda result: result.nfev > 20}])
 def test_what_has_not_been_measured_is_nan(ending, seed):
     assert np.isnan(mt.least_squares(lambda p: decay(T, *p), [2, 1, 0.5], seed=seed, **ending).stderr).all()
+
+
+@pytest.mark.parametrize("penalty", [1e3, 1e10])
+def test_a_penalty_beside_the_answer_is_avoided_as_a_failure_is(penalty, seed):
+    data, x, errors = reference(decay, [2.5, 1.3, 0.5], seed)
+    fit = measured_at(x, lambda p: decay(T, *p) - data if p[1] <= x[1] else np.full(len(T), penalty))
+    assert fit.stderr == pytest.approx(errors, rel=0.02)

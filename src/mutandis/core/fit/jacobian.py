@@ -25,6 +25,8 @@ ROUNDING = 2e-15
 INVOLVED = 3.0
 # The Jacobian holds for at most this many steps around the centre.
 FARTHEST = 10.0
+# In place of the number of finished lines, while the axes are being measured.
+ON_THE_AXES = -1
 
 Steps = list[tuple[int, Array]]
 """What to measure next: the number of a line, and the step along it."""
@@ -51,7 +53,7 @@ class Jacobian:
     lines: list[Line]
     """One for each continuous variable."""
     finished: int
-    """How many lines have been orthogonalised; -1 while the axes are being measured."""
+    """How many lines have been orthogonalised."""
     steps: Array
     columns: Array
     errors: Array
@@ -78,7 +80,7 @@ class Jacobian:
             centre=x.copy(),
             sizes=np.maximum(np.abs(x), sigma0),
             lines=[Line(i) for i in np.flatnonzero(~integer).tolist()],
-            finished=-1,
+            finished=ON_THE_AXES,
             steps=np.empty((0, n)),
             columns=np.empty((0, len(residuals))),
             errors=np.empty(0),
@@ -121,7 +123,7 @@ class Jacobian:
         bend, slope = float(np.linalg.norm(difference.bend)), float(np.linalg.norm(difference.slope))
         if bend or slope:
             self.noise = min(self.noise, bend)
-        if self.finished >= 0:
+        if self.finished != ON_THE_AXES:
             return self._refine(line, difference)
         error = self._share(self._own_error(bend), slope)
         if error < USABLE:  # slope times variable is the size of a term
@@ -140,25 +142,25 @@ class Jacobian:
     def advance(self) -> Steps:
         """Once no step is under way: orthogonalise, up to the next column that has to be measured again."""
         while not self.is_done:
-            if self.finished >= 0:
-                self._finish_line(conclusive=True)
-            else:
-                self.finished = 0
-            if not self.is_done and (steps := self._begin_line()):
+            if steps := self._next_line(conclusive=True):
                 return steps
-        self.columns = np.empty((0, 0))  # they may be long, and nothing needs them any more
         return []
 
     def cut_short(self) -> None:
         """Make the best of what has been measured."""
         while not self.is_done:
-            if self.finished >= 0:
-                self._finish_line(conclusive=False)
-            else:
-                self.finished = 0
-            if not self.is_done:
-                self._begin_line()
-        self.columns = np.empty((0, 0))
+            self._next_line(conclusive=False)
+
+    def _next_line(self, conclusive: bool) -> Steps:
+        """Finish the present line, or the measuring of the axes, and begin the next line."""
+        if self.finished == ON_THE_AXES:
+            self.finished = 0
+        else:
+            self._finish_line(conclusive)
+        if not self.is_done:
+            return self._begin_line()
+        self.columns = np.empty((0, 0))  # they may be long, and nothing needs them any more
+        return []
 
     def _begin_line(self) -> Steps:
         """Judge the next line's difference along its axis by what is left of it."""

@@ -15,6 +15,8 @@ CENTRAL, FORWARD, BACKWARD = (1.0, -1.0), (1.0, 2.0), (-1.0, -2.0)
 HALVINGS = 12
 # A point that came back rounded is still the probe if it moved by less than this share of its step.
 ROUNDED = 0.25
+# A probe has met a penalty if the residuals change by this many times their size, and the other probe's change.
+JUMP = 100.0
 
 
 @record
@@ -64,6 +66,12 @@ class Pair:
         tolerance = ROUNDED * np.abs(self.step / sizes).max()
         waiting = [probe for probe in self.probes if probe.residuals is None]
         return next((probe for probe in waiting if np.abs((x - probe.x) / sizes).max() <= tolerance), None)
+
+    def fail_a_penalty(self, residuals: Array) -> None:
+        """Count a probe as failed if it has met a penalty, beside a centre with these `residuals`."""
+        changes = [np.linalg.norm(probe.residuals - residuals) for probe in self.probes if probe.residuals is not None]
+        if len(changes) == 2 and 0 < JUMP * max(min(changes), np.linalg.norm(residuals)) < max(changes):
+            self.probes[int(np.argmax(changes))].residuals = np.full(len(residuals), np.inf)
 
     def avoid_failure(self, centre: Array, task: Task) -> None:
         """If the probe on one side has failed, put it on the other."""

@@ -148,9 +148,11 @@ class Uncertainty:
                 self.centre = Probe(x, residuals=residuals)
                 self._note_repeat(x, residuals)
             return
+        assert self.centre.residuals is not None
         for pair in self.pairs:
             if (probe := pair.match(x, self.jacobian.sizes)) is not None:
                 probe.x, probe.residuals = x, residuals
+                pair.fail_a_penalty(self.centre.residuals)
                 pair.avoid_failure(self.centre.x, self.task)
                 return
 
