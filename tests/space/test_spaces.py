@@ -249,3 +249,29 @@ def test_growth_without_end_on_a_logarithmic_scale_is_no_success(seed):
     result = mt.maximize(lambda p: math.log(p["a"]), {"a": mt.Real(1, log=True)}, seed=seed)
     assert "unbounded" in result.reasons
     assert not result.success
+
+
+def test_an_integer_that_grows_as_far_as_it_can_is_no_success(seed):
+    space = {"count": mt.Integer(0, None, start=2**61), "kind": mt.Choice(["a", "bb"])}
+    result = mt.minimize(lambda p: len(p["kind"]) - p["count"], space, seed=seed)
+    assert ("unbounded" in result.reasons, result.success, result.converged) == (True, False, False)
+
+
+@pytest.mark.parametrize("options", [[np.sin, np.cos], np.array([8, 16]), [{"depth": 1}, {"depth": 2}], [int, float]])
+def test_a_checkpoint_refuses_options_in_another_order_though_it_cannot_store_them(options, path):
+    """It holds their positions, so the values of one would be credited to another."""
+
+    def run(options):
+        return mt.minimize(lambda p: p["x"] ** 2, {"x": 1.0, "kind": mt.Choice(options)}, budget=5, checkpoint=path)
+
+    assert run(options).fun == run(options).fun
+    with pytest.raises(ValueError, match="variable 'kind' has options"):
+        run(options[::-1])
+    with pytest.raises(ValueError, match="variable 'kind' has options"):
+        mt.load(path, x0={"x": 1.0, "kind": mt.Choice(options[::-1])})
+
+
+def test_a_bad_value_in_tell_is_blamed_on_the_point_as_the_user_knows_it():
+    opt = mt.create("auto", {"rate": mt.Real(1e-5, 0.1, log=True), "kind": mt.Choice(["tanh", "relu"])})
+    with pytest.raises(TypeError, match=r"\{'rate': 0.001, 'kind': 'tanh'\}"):
+        opt.tell(opt.ask(1), [None])

@@ -73,7 +73,7 @@ class Constraints:
 
     def __init__(self, given: Any, variables: Variables, tolerance: float | None) -> None:
         self.variables = variables
-        self.parts: list[Callable[[Array], Any]] = []
+        self.parts: list[Callable[[Any], Any]] = []
         self.has_equality = False
         for item in given if isinstance(given, list | tuple) else [given]:
             if hasattr(item, "lb") and hasattr(item, "ub") and (hasattr(item, "A") or hasattr(item, "fun")):
@@ -81,7 +81,7 @@ class Constraints:
                 self.parts.append(interval)
                 self.has_equality |= interval.has_equality
             elif callable(item):
-                self.parts.append(variables.layout.taking_flat(item))
+                self.parts.append(item)
             else:
                 raise TypeError(
                     "constraints must be a function whose values are at most 0 where x is feasible, SciPy's "
@@ -108,9 +108,9 @@ class Constraints:
 
     def _row(self, point: Array) -> Array:
         pieces = []
-        shown = self.variables.layout.present(point)
         for i, part in enumerate(self.parts):
-            values = read_constraint_values(part(point.copy()), shown)
+            shown = self.variables.layout.present(point.copy())
+            values = read_constraint_values(part(point.copy() if isinstance(part, Interval) else shown), shown)
             width = self.widths[i] = len(values) if self.widths[i] is None else self.widths[i]
             if len(values) != width:
                 if width is None or len(values) != 1 or values[0] < np.inf:

@@ -35,15 +35,16 @@ def read_told(X: Any, F: Any, G: Any, task: Task, sign: float, costly: int | Non
     """Check the points `X`, values `F` and constraints `G`, given the `costly` constraints and the `form` so far."""
     variables = task.space.variables
     full = read_points(X, variables.size)
-    if form is None:
-        values = np.fmin(sign * read_values(F, full), np.inf)  # NaN becomes +inf
-        outputs = np.empty((len(full), 0))
-    else:
-        values, outputs, form = form.read_all(F, full)
-    constraints, costly = read_reported(G, full, values, costly)
     finite = np.abs(full) <= HUGE**1.5
     if np.count_nonzero(finite) < finite.size:
         raise ValueError(f"told points must be finite, got {describe(full[finite.all(axis=1).argmin()])}")
+    shown = variables.layout.present(full)  # for messages
+    if form is None:
+        values = np.fmin(sign * read_values(F, shown), np.inf)  # NaN becomes +inf
+        outputs = np.empty((len(full), 0))
+    else:
+        values, outputs, form = form.read_all(F, shown)
+    constraints, costly = read_reported(G, shown, values, costly)
     x = variables.nearest(variables.extract(full))
     if variables.embed(x).tobytes() != full.tobytes():
         inside = variables.admits(full)

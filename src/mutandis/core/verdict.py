@@ -38,8 +38,8 @@ class Verdict:
         if best.value == -math.inf and best.violation == 0:
             reasons["unbounded"] = "the objective seems unbounded: a value was infinitely good"
         variables = task.space.variables
-        if variables.layout.has_logarithms and best.row and variables.layout.overflows(variables.embed(best.row.x[0])):
-            reasons["unbounded"] = "the objective seems unbounded: a variable has grown as far as a float can"
+        if variables.layout.may_overflow and best.row and variables.layout.overflows(variables.embed(best.row.x[0])):
+            reasons["unbounded"] = "the objective seems unbounded: a variable has grown as far as its type allows"
         if self.target.value is not None and self.target.met:
             reasons["target"] = f"reached the target of {self.sign * self.target.value:g}"
         elif self.target.needs_repeat:

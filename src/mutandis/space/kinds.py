@@ -19,11 +19,14 @@ class Real:
     Args:
         low: The least value; None for an open end.
         high: The greatest value; None for an open end.
-        start: By default the middle of the range. With an open end it is 0 (1 on a logarithmic scale), or lies
-            beside the bound if that is not inside.
+        start: By default the middle of the range. With an open end it is 0, or 1 on a logarithmic scale. If that
+            is not inside the range, it is a point near the bound.
         log: Whether to search the logarithm, so that every factor of ten counts the same.
         shape: That of an array. `low`, `high`, `start` and `sigma` may then be arrays too.
         sigma: The first step size; on a logarithmic scale, that of the natural logarithm.
+
+    Raises:
+        ValueError: When the optimiser is created, if the range is empty or the start lies outside it.
 
     Example:
         >>> space = {"rate": mt.Real(1e-5, 1, log=True)}
@@ -51,6 +54,9 @@ class Integer:
         log: Whether to search the logarithm. Every whole number of the range can still be reached.
         shape: That of an array. `low`, `high` and `start` may then be arrays too.
 
+    Raises:
+        ValueError: When the optimiser is created, if a bound or the start is not whole, or they are out of order.
+
     Example:
         >>> mt.minimize(lambda p: abs(p["layers"] - 3), {"layers": mt.Integer(1, 8)}, seed=1).x
         {'layers': 3}
@@ -71,6 +77,9 @@ class Choice:
     Args:
         options: Any objects, no two the same.
         start: The option to begin with; by default the first.
+
+    Raises:
+        ValueError: When the optimiser is created, if there is no option, one is listed twice, or `start` is none.
 
     Example:
         >>> mt.minimize(lambda p: len(p["kind"]), {"kind": mt.Choice(["sigmoid", "relu", "softplus"])}).x

@@ -10,14 +10,12 @@ import numpy as np
 from mutandis.common.arrays import Array, Indices, Mask
 from mutandis.common.outcomes import describe
 
-# The ends of an open logarithmic range, which keep the values positive and finite.
-LOG_LIMIT = 690.0
-
 
 class Layout:
     """Points are arrays of the shape of `x0`. `named.Named` is the layout of dicts."""
 
     has_logarithms = False
+    may_overflow = False
 
     def __init__(self, shape: tuple[int, ...]) -> None:
         self.shape = shape
@@ -26,6 +24,13 @@ class Layout:
         """For each column, the number of options if it is a category; else 0."""
         self.logarithmic: Mask = np.broadcast_to(False, self.size)
         """The columns that are logarithms."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickled result holds its layout. That keeps only what the user stated, so the insides may change."""
+        return {"shape": self.shape}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Layout.__init__(self, state["shape"])
 
     def present(self, flat: Array) -> Any:
         """One flat point, or rows of them, in the user's form. An array may share its memory with `flat`."""
@@ -53,8 +58,8 @@ class Layout:
         return errors.reshape(self.shape)
 
     def overflows(self, flat: Array) -> bool:
-        """Whether a point has a logarithm so large that its value can grow no further."""
-        return bool((flat[self.logarithmic] >= LOG_LIMIT).any())
+        """Whether a point lies so far out that the user's value of some variable can grow no further."""
+        return False
 
     def describe(self, flat: Array) -> str:
         """A point, for a message."""

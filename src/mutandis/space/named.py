@@ -8,8 +8,10 @@ import numpy as np
 
 from mutandis.common.arrays import Array
 from mutandis.common.checks import unknown
-from mutandis.space.fields import Field, Numbers, Options, entry_of, field_of, is_plain
+from mutandis.space.fields import Field, entry_of, field_of
 from mutandis.space.layout import Layout
+from mutandis.space.numbers import INTEGER_LIMIT, LOG_LIMIT, Numbers
+from mutandis.space.options import Options
 from mutandis.space.variables import MAX_VARIABLES, Variables
 
 
@@ -35,13 +37,21 @@ class Named(Layout):
         self.levels = self._each("levels")
         self.logarithmic = self._each("log")
         self.has_logarithms = bool(self.logarithmic.any())
+        self._integer = self._each("integer")
+        self.may_overflow = self.has_logarithms or bool(self._integer.any())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"space": {name: field.entry() for name, field in self.fields.items()}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Named.__init__(self, state["space"])
 
     def variables(self, sigma0: Any) -> Variables:
         """The flat variables. `sigma0`, one for all or by name, serves the numbers that have no `sigma`."""
         fields = self.fields.values()
         start = np.concatenate([field.start for field in fields])
         bounds = np.concatenate([np.column_stack([field.lower, field.upper]) for field in fields])
-        steps = Variables(start, None, bounds, self._each("integer"), self).whole_steps
+        steps = Variables(start, None, bounds, self._integer, self).whole_steps
         steps = np.where(self.logarithmic & np.isinf(bounds).any(axis=1), 1.0, steps)
         by_name = dict(sigma0) if isinstance(sigma0, Mapping) else dict.fromkeys(self.fields, sigma0)
         for name in by_name.keys() - self.fields.keys():
@@ -50,7 +60,7 @@ class Named(Layout):
             if isinstance(field, Numbers) and (field.sigma is not None or by_name.get(name) is not None):
                 with _blamed_on(name):
                     steps[self._places[name]] = field.steps(by_name.get(name) if field.sigma is None else field.sigma)
-        variables = Variables(start, steps, bounds, self._each("integer"), self)
+        variables = Variables(start, steps, bounds, self._integer, self)
         variables.arguments = {
             "x0": self,
             "sigma0": by_name if isinstance(sigma0, Mapping) else sigma0,
@@ -94,11 +104,13 @@ class Named(Layout):
         }
         return {name: error if error.ndim else float(error) for name, error in shaped.items()}
 
+    def overflows(self, flat: Array) -> bool:
+        return bool((flat[self.logarithmic] >= LOG_LIMIT).any() or (np.abs(flat[self._integer]) >= INTEGER_LIMIT).any())
+
     @property
     def code(self) -> list[str]:
         """The names with options that are not plain data."""
-        choices = {name: field for name, field in self.fields.items() if isinstance(field, Options)}
-        return [name for name, field in choices.items() if not is_plain(field.options)]
+        return [name for name, field in self.fields.items() if isinstance(field, Options) and field.has_code]
 
     def stored(self) -> dict[str, Any]:
         """The space as data."""
