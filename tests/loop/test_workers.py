@@ -246,6 +246,17 @@ def test_x0_is_evaluated_once(workers, integrality, seed, monkeypatch):
     assert result.nfev == 20
 
 
+def test_x0_is_not_evaluated_again_after_a_kill(path, seed, monkeypatch):
+    monkeypatch.setattr("mutandis.loop.run.SNAPSHOT_SHARE", 1e-12)
+    files, f = [], Recorded(sphere)
+    arguments = {"x0": [5, 5, 5], "noisy": False, "budget": 20, "seed": seed, "checkpoint": path}
+    pool = Simulated(4, seed, monkeypatch)
+    mt.minimize(lambda x: files.append(path.read_bytes()) or sphere(x), executor=pool, **arguments)
+    path.write_bytes(files[-1])
+    assert mt.minimize(f, **arguments).nfev == 20
+    assert not (f.points == 5).all(axis=1).any()
+
+
 def test_a_script_with_cached_helpers(start):
     program = """
         import functools

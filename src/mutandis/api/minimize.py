@@ -160,7 +160,7 @@ def minimize(
                 logger.info("resuming %s after %d evaluations", file.path, ledger.finished)
             ledger.file = file
         if not ledger.next_ticket and not ledger.finished:
-            ledger.enter(ledger.engine.first_point())
+            ledger.enter(ledger.engine.ask_for_start())
         if history:
             if ledger.recorder is None and ledger.engine.nfev:
                 logger.warning("the checkpoint has no history of its first %d evaluations", ledger.engine.nfev)

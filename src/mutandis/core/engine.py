@@ -95,11 +95,13 @@ class Engine:
     def nfev(self) -> int:
         return self.task.nfev
 
-    def first_point(self) -> Array:
-        """`x0` as a row; no row if the handler forbids evaluating it."""
-        x0 = self.variables.x0[None]
-        forbidden = self.task.handler.feasible_only and not self._start_is_feasible()
-        return self.variables.embed(x0[:0] if forbidden else x0)
+    def ask_for_start(self) -> Array:
+        """`x0` as a row, which becomes pending; no row if the handler forbids evaluating it."""
+        if self.task.handler.feasible_only and not self._start_is_feasible():
+            return np.empty((0, self.variables.size))
+        x0 = self.variables.x0[None].copy()
+        self.pending.add(from_elsewhere(self.strategy, x0))
+        return self.variables.embed(x0)
 
     def ask(self, k: int | None = None) -> Array:
         k = self.popsize if k is None else count("k", k, least=0)
@@ -116,8 +118,8 @@ class Engine:
             raise
         self.asked = True
         self.dead_end = ""
-        self.pending.add(batch)
-        return self.variables.embed(batch.x)
+        X = self.variables.embed(self.pending.add(batch).x)
+        return X if len(X) == k else np.vstack([X, self.ask(k - len(X))])
 
     def ask_again(self, X: Array) -> None:
         """Repeat an `ask` that gave `X`. They become pending, though another machine or release asks for others."""

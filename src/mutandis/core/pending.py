@@ -4,6 +4,7 @@ import numpy as np
 
 from mutandis.common.arrays import Array, Indices
 from mutandis.common.batch import FOREIGN, Batch
+from mutandis.common.request import Request
 from mutandis.core.sampler import from_elsewhere
 from mutandis.strategies.base import Strategy
 
@@ -26,13 +27,15 @@ class Pending:
         self.task = strategy.task
         self._nothing = self.task.pending.take(slice(0))
 
-    def add(self, asked: Batch) -> None:
-        """Remember `asked`, and as many older points as the limits allow."""
-        older = self.task.pending
+    def add(self, asked: Batch) -> Batch:
+        """Remember `asked`, and as many older points as the limits allow. Return those that need an evaluation."""
+        if not len(self.task.pending):
+            self.task.pending = asked
+            return asked
+        asked = self._merge_with_start(asked)
         room = min(MAX_POINTS, MAX_NUMBERS // (asked.x.shape[1] + asked.traits.shape[1]))
-        if len(older) and room:
-            asked = Batch.join(older.take(slice(-room, None)), asked)
-        self.task.pending = asked
+        self.task.pending = Batch.join(self.task.pending.take(slice(-room, None)), asked) if room else asked
+        return asked
 
     def claim(self, x: Array) -> Batch:
         """The told points `x`, with what is known from their asking. They are no longer pending."""
@@ -60,6 +63,15 @@ class Pending:
         self.task.pending = pending.take(slice(len(older), None))
         substitutes = self.claim(x)
         self.task.pending = Batch.join(older, substitutes) if len(older) else substitutes
+
+    def _merge_with_start(self, asked: Batch) -> Batch:
+        """The loop asks for `x0` by itself. If a strategy then proposes it, one evaluation serves both."""
+        pending = self.task.pending
+        if pending.born[0] != FOREIGN or pending.tags[0] != Request.SAMPLE:
+            return asked
+        copy = np.flatnonzero((asked.x == pending.x[0]).all(axis=1) & (asked.tags != Request.SAMPLE))[:1]
+        self.task.pending = Batch.join(asked.take(copy), pending.take(slice(len(copy), None)))
+        return asked.take(np.delete(np.arange(len(asked)), copy))
 
     def _equal_rows(self, x: Array) -> Indices:
         """For each told point, the oldest pending row with the same bits."""

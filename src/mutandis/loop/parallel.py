@@ -8,8 +8,6 @@ from contextlib import AbstractContextManager, suppress
 from time import monotonic
 from typing import Any, Protocol
 
-import numpy as np
-
 from mutandis.common.arrays import Array
 from mutandis.loop.objective import Failed, Raised
 from mutandis.loop.run import Run
@@ -73,8 +71,6 @@ class Dispatcher:
         self.submitted: dict[int, float] = {}  # when each ticket that the pool holds was handed over
         self.deadlines: dict[int, float] = {}  # when each of those that have begun passes `max_eval_time`
         self.longest = 0.0  # the longest wait for a result so far
-        # The ticket of x0, while it waits for its value and the strategy has not asked for that point itself.
-        self.start_ticket = 0 if run.ledger.next_ticket == 1 else None
 
     def keep_busy(self) -> None:
         """Tell results as they come, and give each free worker a new point."""
@@ -120,23 +116,9 @@ class Dispatcher:
         missing = room + len(self.submitted) - len(ledger.points)
         if missing > 0:
             ledger.ask(missing)
-            if self._drop_second_start():
-                ledger.ask(1)
         waiting = [ticket for ticket in ledger.points if ticket not in self.submitted]
         for ticket in waiting[:room]:
             self._submit(ticket)
-
-    def _drop_second_start(self) -> bool:
-        """If the strategy has asked for x0, which the loop evaluates anyway, let that one evaluation serve both."""
-        points = self.run.ledger.points
-        if self.start_ticket is None or self.start_ticket not in points:
-            return False
-        for ticket, x in points.items():
-            if ticket != self.start_ticket and np.array_equal(x, points[self.start_ticket]):
-                del points[ticket]
-                self.start_ticket = None
-                return True
-        return False
 
     def _worth_waiting(self) -> bool:
         if not self.submitted or self.run.out_of_time():
