@@ -20,6 +20,8 @@ POINT = "mutandis_point"
 RESTARTING = ("auto", "cma")
 # With more losses than a front may have, the search minimises Nevergrad's hypervolume loss.
 MOST_LOSSES = 5
+# Past this many variables "auto" only samples.
+LOCAL_UP_TO = 1200
 
 
 class MutandisOptimizer(Optimizer):
@@ -89,7 +91,7 @@ class MutandisOptimizer(Optimizer):
         """Nevergrad learns the number of losses from the first of them. A search for one is then of no use."""
         strategy = self._options["strategy"]
         can_serve = (strategy == "auto" and not self._is_part) or getattr(strategy, "several_objectives", False)
-        if can_serve and 1 < self.num_objectives <= MOST_LOSSES and self._options.get("target") is None:
+        if can_serve and 1 < self.num_objectives <= MOST_LOSSES:
             self._front = FrontCandidates(self._rng)
             self._no_hypervolume = True  # it takes long, and the search has no use for it
             self._search = self._saved = None
@@ -157,21 +159,26 @@ class MutandisOptimizer(Optimizer):
         given = self._options | {"constraints": self._encoding.constraints}
         return mt.restore(state, **{name: given[name] for name, entry in state["recipe"].items() if "code" in entry})
 
-    def _default_scale(self) -> float:
-        """A `sigma` says how far off the optimum may be. In many variables, nearly all steps that long are uphill.
+    @property
+    def _suits_a_local_search(self) -> bool:
+        """Whether there is one loss of real variables, few enough for "auto" to begin with a local search."""
+        has_integers = any(block.whole for block in self._encoding.blocks)
+        return self._front is None and not has_integers and self.dimension <= LOCAL_UP_TO
 
-        This is the width at which Nevergrad's own MetaTuneRecentering samples.
+    def _default_scale(self, is_local: bool) -> float:
+        """The first step size, in units of `sigma`, which says how far off the optimum may be.
+
+        A local search begins with steps along one axis at a time, which may be that long. Samples move every variable
+        at once, and in many variables nearly all would be uphill. They get the width of Nevergrad's own
+        MetaTuneRecentering.
         """
-        return 1.0 if self.budget is None else min(1.0, math.sqrt(math.log(max(self.budget, 2)) / self.dimension))
+        if is_local or self.budget is None:
+            return 1.0
+        return min(1.0, math.sqrt(math.log(max(self.budget, 2)) / self.dimension))
 
     def _create(
         self, strategy: Any, scale: float | None, handler: mt.Handler | None = None, **options: Any
     ) -> mt.Optimizer:
-        problem = self._encoding.problem(scale or self._default_scale())
-        if problem["constraints"] is None:
-            handler = None if handler is None or handler.feasible_only else handler
-        elif handler is None:
-            handler = mt.Repair()  # Nevergrad never hands out a point that violates a cheap constraint
         if not self.parametrization.function.deterministic:
             options.setdefault("noisy", True)
         if self._is_part and strategy == "auto":
@@ -179,6 +186,12 @@ class MutandisOptimizer(Optimizer):
             # out, since it fades as they all converge. Ranks within a generation still hold.
             strategy = "cma"
             options.pop("without", None)
+        is_local = strategy == "auto" and self._suits_a_local_search and not options.get("noisy")
+        problem = self._encoding.problem(scale or self._default_scale(is_local))
+        if problem["constraints"] is None:
+            handler = None if handler is None or handler.feasible_only else handler
+        elif handler is None:
+            handler = mt.Repair()  # Nevergrad never hands out a point that violates a cheap constraint
         if strategy in RESTARTING:
             options.setdefault("restarts", True)
         if self._front is not None:

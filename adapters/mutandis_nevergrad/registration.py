@@ -21,6 +21,8 @@ STATED_BY_NEVERGRAD = {
     "budget": "pass it when you make the optimiser",
     "seed": "use parametrization.random_state.seed()",
     "maximize": "negate the loss",
+    "objectives": "tell a list of losses",
+    "residuals": "tell their sum of squares, or use mt.least_squares",
     "target": "use ng.callbacks.EarlyStopping",
 }
 ACRONYMS = ("cma", "egs")
@@ -31,8 +33,9 @@ class ParametrizedMutandis(ConfiguredOptimizer):
 
     Args:
         strategy: A name from `mt.STRATEGIES`, or a subclass of `mt.Strategy`.
-        scale: The first step size, in units of each parameter's own `sigma`. By default √(ln budget / n), and at
-            most 1.
+        scale: The first step size, in units of each parameter's own `sigma`. By default it is 1 where "auto" begins
+            with a local search: on one loss of real variables, unless they are declared noisy. Otherwise it is
+            √(ln budget / n), and at most 1.
         options: Those of `mt.create`, such as `popsize`, `step_size`, `handler` and `noisy`.
 
     Raises:
@@ -41,7 +44,9 @@ class ParametrizedMutandis(ConfiguredOptimizer):
 
     Example:
         >>> optimizer = ParametrizedMutandis("cma", popsize=12)(parametrization=3, budget=300)
-        >>> best = optimizer.minimize(lambda x: float(x @ x))
+        >>> optimizer.parametrization.random_state.seed(1)
+        >>> optimizer.minimize(lambda x: float(((x - 1) ** 2).sum())).loss < 0.01
+        True
     """
 
     def __init__(self, strategy: str | type[mt.Strategy] = "auto", scale: float | None = None, **options: Any) -> None:
@@ -61,12 +66,18 @@ def register(name: str, strategy: str | type[mt.Strategy] = "auto", **options: A
         strategy: A name from `mt.STRATEGIES`, or a subclass of `mt.Strategy`.
         options: Those of `ParametrizedMutandis`.
 
+    Returns:
+        The configured optimiser, which now has that name.
+
     Raises:
-        ValueError: If the name is taken.
+        TypeError: For an option that `ParametrizedMutandis` refuses.
+        ValueError: If the name is taken, the strategy is unknown, or a value is out of range.
 
     Example:
-        >>> register("WideCMA", "cma", scale=3)
-        >>> optimizer = ng.optimizers.registry["WideCMA"](parametrization=3, budget=300)
+        >>> wide = register("WideCMA", "cma", scale=3)
+        >>> ng.optimizers.registry["WideCMA"] is wide
+        True
+        >>> ng.optimizers.registry.unregister("WideCMA")
     """
     if name in ng.optimizers.registry:
         raise ValueError(
@@ -93,6 +104,14 @@ def _registered_name(strategy: str) -> str:
 
 
 Mutandis = register("Mutandis")
+"""The default strategy, "auto". Call it like any of Nevergrad's optimisers.
+
+Example:
+    >>> optimizer = Mutandis(parametrization=3, budget=100)
+    >>> optimizer.minimize(lambda x: float(((x - 1) ** 2).sum())).loss < 1e-6
+    True
+"""
+
 for _strategy in mt.STRATEGIES:
     if _strategy != "auto":
         register(_registered_name(_strategy), _strategy)
