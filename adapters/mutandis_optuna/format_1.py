@@ -8,8 +8,10 @@ import zlib
 from typing import Any
 
 import numpy as np
-from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
+from optuna.distributions import CategoricalDistribution
 from optuna.trial import FrozenTrial
+
+from mutandis_optuna.shares import Range, at_share, share_of, within
 
 Point = list[float]
 
@@ -20,11 +22,10 @@ FINEST = 2**50
 class Number:
     """The share of the way through the range, or the position on a grid over it."""
 
-    def __init__(self, distribution: FloatDistribution | IntDistribution) -> None:
+    def __init__(self, distribution: Range) -> None:
         self.distribution = distribution
         low, high, step = distribution.low, distribution.high, distribution.step
         self.whole = step is not None
-        self.ends = (math.log(low), math.log(high)) if distribution.log else (low, high)
         if step is None:
             steps = 1
         elif distribution.log:  # even the two highest whole numbers are more than a step apart
@@ -35,22 +36,13 @@ class Number:
 
     def decode(self, own: list[float], point: list[float]) -> float:
         """The parameter that the variables `own` of `point` stand for."""
-        distribution, share = self.distribution, own[0] / self.tops[0]
-        if share in (0, 1):
-            return distribution.high if share else distribution.low
-        value = (1 - share) * self.ends[0] + share * self.ends[1]
-        value = math.exp(value) if distribution.log else value
-        if distribution.step is not None:
-            value = distribution.low + round((value - distribution.low) / distribution.step) * distribution.step
-        return min(max(value, distribution.low), distribution.high)
+        return at_share(self.distribution, own[0] / self.tops[0])
 
     def encode(self, value: Any) -> list[float] | None:
         """The variables for `value`; None if it is out of range."""
-        value = self.distribution.to_internal_repr(value)
-        if not self.distribution.low <= value <= self.distribution.high:
+        if (number := within(self.distribution, value)) is None:
             return None
-        value = math.log(value) if self.distribution.log else value
-        share = (value / 2 - self.ends[0] / 2) / (self.ends[1] / 2 - self.ends[0] / 2)
+        share = share_of(self.distribution, number)
         return [float(round(share * self.tops[0])) if self.whole else share]
 
 
@@ -58,7 +50,8 @@ class Choice:
     """A switch for each choice, so that none lies between two others. Two choices share one switch."""
 
     def __init__(self, distribution: CategoricalDistribution) -> None:
-        self.distribution, self.choices = distribution, distribution.choices
+        self.distribution = distribution
+        self.choices = distribution.choices
         self.tops = [1.0] * (len(self.choices) if len(self.choices) > 2 else 1)
 
     def decode(self, own: list[float], point: list[float]) -> Any:

@@ -7,6 +7,7 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution, Floa
 from optuna.trial import FrozenTrial
 
 import mutandis as mt
+from mutandis_optuna.shares import Range, at_share, share_of, within
 
 Point = dict[str, Any]
 
@@ -17,51 +18,41 @@ MOST_STEPS, NARROWEST, WIDEST = 10**12, 1e-50, 1e50
 class Plain:
     """A range that `mt.Real` or `mt.Integer` states as it is."""
 
-    def __init__(self, distribution: FloatDistribution | IntDistribution) -> None:
+    def __init__(self, distribution: Range) -> None:
         self.distribution = distribution
         low, high = distribution.low, distribution.high
         kind = mt.Integer if isinstance(distribution, IntDistribution) else mt.Real
-        self.variable: mt.Real | mt.Integer = kind(low, high, log=distribution.log)
+        self.variable = kind(low, high, log=distribution.log)
         self.width = math.log(high) - math.log(low) if distribution.log else high - low
 
     def decode(self, value: Any) -> Any:
         """The parameter that a value of the variable stands for."""
         return value
 
-    def encode(self, param: Any) -> Any:
+    def encode(self, param: Any) -> float | None:
         """The inverse of `decode`; None if `param` is out of range."""
-        param = self.distribution.to_internal_repr(param)
-        return self._position(param) if self.distribution.low <= param <= self.distribution.high else None
-
-    def _position(self, param: float) -> float:
-        return param
+        return within(self.distribution, param)
 
 
-class Scaled(Plain):
+class Scaled:
     """A range with a `step`, as the number of steps; or one of extreme size, as the share of the way through it."""
 
-    def __init__(self, distribution: FloatDistribution | IntDistribution) -> None:
+    def __init__(self, distribution: Range) -> None:
         self.distribution = distribution
         low, high, step = distribution.low, distribution.high, distribution.step
-        self.ends = (math.log(low), math.log(high)) if distribution.log else (low, high)
-        counted = step is not None and not distribution.log and (high - low) / step <= MOST_STEPS
-        self.width = round((high - low) / step) if step is not None and counted else 1
-        self.variable = mt.Integer(0, self.width) if counted else mt.Real(0, 1)
+        steps = math.inf if step is None or distribution.log else (high - low) / step
+        self.is_counted = steps <= MOST_STEPS
+        self.width = round(steps) if self.is_counted else 1
+        self.variable = mt.Integer(0, self.width) if self.is_counted else mt.Real(0, 1)
 
-    def decode(self, value: Any) -> Any:
-        distribution, share = self.distribution, value / self.width
-        if share in (0, 1):
-            return distribution.high if share else distribution.low
-        param = (1 - share) * self.ends[0] + share * self.ends[1]
-        param = math.exp(param) if distribution.log else param
-        if distribution.step is not None:
-            param = distribution.low + round((param - distribution.low) / distribution.step) * distribution.step
-        return min(max(param, distribution.low), distribution.high)
+    def decode(self, value: float) -> float:
+        return at_share(self.distribution, value / self.width)
 
-    def _position(self, param: float) -> float:
-        scaled = math.log(param) if self.distribution.log else param
-        share = (scaled / 2 - self.ends[0] / 2) / (self.ends[1] / 2 - self.ends[0] / 2)
-        return round(share * self.width) if isinstance(self.variable, mt.Integer) else share
+    def encode(self, param: Any) -> float | None:
+        if (number := within(self.distribution, param)) is None:
+            return None
+        share = share_of(self.distribution, number)
+        return round(share * self.width) if self.is_counted else share
 
 
 class Positions:
@@ -116,7 +107,7 @@ class NamedPoints:
         return None if None in point.values() else point
 
 
-def _parameter(distribution: BaseDistribution) -> Plain | Positions:
+def _parameter(distribution: BaseDistribution) -> Plain | Scaled | Positions:
     if isinstance(distribution, CategoricalDistribution):
         return Positions(distribution)
     if not isinstance(distribution, FloatDistribution | IntDistribution):

@@ -37,6 +37,8 @@ class MutandisSampler(BaseSampler):
     Example:
         >>> study = optuna.create_study(sampler=MutandisSampler(seed=1))
         >>> study.optimize(lambda trial: trial.suggest_float("x", -5, 5) ** 2, n_trials=50)
+        >>> study.best_value < 1e-6
+        True
     """
 
     def __init__(
