@@ -59,10 +59,14 @@ def fmin2(
         The best feasible point, or the mean with a warning if there is none; and the strategy.
 
     Raises:
-        ValueError: For an argument or option that is not supported, before any evaluation.
+        TypeError: For an argument of the wrong kind.
+        ValueError: For an argument or option that is not supported. Both are raised before any evaluation.
 
     Example:
-        >>> x, es = cma.fmin2(cma.ff.rastrigin, [3, 3], 2, {"ftarget": 1e-9}, restarts=9, bipop=True)
+        >>> options = {"ftarget": 1e-9, "seed": 1, "verbose": -9}
+        >>> x, es = cma.fmin2(cma.ff.rastrigin, [3, 3], 2, options, restarts=9, bipop=True)
+        >>> es.result.fbest <= 1e-9
+        True
     """
     for name, given, remedy in (
         ("gradf", gradf, "leave it out"),
@@ -85,7 +89,8 @@ def fmin2(
 
     options = CMAOptions(options)
     es = CMAEvolutionStrategy(x0, sigma0, options)
-    schedule = Restarts(es.popsize, restarts, incpopsize, bipop, read_seed(options["seed"]) if bipop else None)
+    seed = read_seed(options["seed"]) if bipop else None
+    schedule = Restarts(es.popsize, restarts or 0, incpopsize, bipop or 0, seed)
     while True:
         for function in init_callbacks:
             function(es)
@@ -111,7 +116,20 @@ def fmin2(
 
 
 def fmin(*args: Any, **kwargs: Any) -> tuple[Any, ...]:
-    """`fmin2` with the older return value: the first eight entries of the result, `stop()`, the strategy, a logger."""
+    """`fmin2` with pycma's older return value.
+
+    Args:
+        args: Those of `fmin2`.
+        kwargs: Those of `fmin2`.
+
+    Returns:
+        The first eight entries of the result, from `xbest` and `fbest` on; then `stop()`, the strategy and its logger.
+
+    Example:
+        >>> xbest, fbest, *rest = cma.fmin(cma.ff.sphere, [1, 1], 0.5, {"seed": 1, "verbose": -9})
+        >>> fbest < 1e-12
+        True
+    """
     _, es = fmin2(*args, **kwargs)
     return (*es.result[:8], es.stop(), es, es.logger)
 
@@ -128,12 +146,26 @@ def fmin_con2(
 ) -> tuple[np.ndarray, CMAEvolutionStrategy]:
     """`fmin2` subject to `constraints(x) <= 0`.
 
-    The answer is feasible whenever an evaluated point was, with or without `find_feasible_final`. With
-    `find_feasible_first`, the search starts at a feasible point, which is found without calling the objective.
-    The other arguments, and what is returned, are those of `fmin2`.
+    Args:
+        objective_function: Returns a number. It may be called where a constraint is violated.
+        x0: The start, or a function that returns one.
+        sigma0: The first step size.
+        constraints: Returns values that are at most 0 where `x` is feasible.
+        find_feasible_first: Whether to start at a feasible point, which is found without calling the objective.
+        find_feasible_final: Without effect: the answer is feasible whenever an evaluated point was.
+        kwargs_confit: Refused.
+        kwargs_fmin: Further arguments of `fmin2`, such as `options`.
+
+    Returns:
+        The best feasible point, or the mean with a warning if there is none; and the strategy.
+
+    Raises:
+        ValueError: For options that are not given by keyword, and as `fmin2` does.
 
     Example:
-        >>> x, es = cma.fmin_con2(cma.ff.sphere, [2, 2], 1, lambda x: [1 - x[0]], options={"seed": 1})
+        >>> x, es = cma.fmin_con2(cma.ff.sphere, [2, 2], 1, lambda x: [1 - x[0]], options={"seed": 1, "verbose": -9})
+        >>> round(cma.ff.sphere(x), 6)
+        1.0
     """
     if isinstance(find_feasible_first, Mapping) or isinstance(find_feasible_final, Mapping):
         raise ValueError("fmin_con2 takes its options only by keyword, as options={...}")

@@ -83,7 +83,9 @@ class Logger:
 def plot(*args: Any, **kwargs: Any) -> Logger:
     """Draw the latest run of this process, with its restarts, in a new Matplotlib figure.
 
-    pycma's arguments, which choose its files and adjust its panels, are accepted and have no effect.
+    Args:
+        args: pycma's, which choose its files and adjust its panels. They have no effect.
+        kwargs: The same.
 
     Returns:
         The run's logger.
@@ -92,8 +94,8 @@ def plot(*args: Any, **kwargs: Any) -> Logger:
         ValueError: If there has been no run.
 
     Example:
-        >>> x, es = cma.fmin2(cma.ff.rosen, [0, 0], 0.5)
-        >>> cma.plot()
+        >>> x, es = cma.fmin2(cma.ff.rosen, [0, 0], 0.5, {"verbose": -9})
+        >>> logger = cma.plot()
         >>> cma.s.figsave("run.png")
     """
     return (Logger.latest or Logger()).plot()

@@ -72,7 +72,18 @@ class CMAOptions(dict[str, Any]):
         self.set(key, value)
 
     def set(self, options: str | Mapping[str, Any], value: Any = None) -> "CMAOptions":
-        """Set one option by its name, or several from a dict."""
+        """Set one option by its name, or several from a dict.
+
+        Args:
+            options: A name, or values by name.
+            value: The value, if a name was given.
+
+        Returns:
+            These options.
+
+        Raises:
+            ValueError: For an unknown option, or one that cannot change once the strategy exists.
+        """
         given = options if isinstance(options, Mapping) else {options: value}
         named = {_full_name(key, value): value for key, value in given.items()}
         for name in named.keys() & self & FIXED.keys() if self._running else ():

@@ -12,17 +12,21 @@ from mutandis_pycma.diagonal import DiagonalCMA
 from mutandis_pycma.options import CMAOptions, number
 
 _BOUNDS_FORM = "the option 'bounds' must be [lower, upper], each None, a number or a list of up to N numbers"
-# Arguments of `mt.create` that pycma's interface states in its own way.
+# Arguments of `mt.create` that pycma's interface states in its own way, or cannot serve.
 _STATED = {
     "bounds": "the option 'bounds'",
     "budget": "the option 'maxfevals'",
     "ftol": "the option 'tolfun'",
     "integrality": "the option 'integer_variables'",
     "maximize": "the negated objective",
+    "objectives": "mt.pareto",
     "popsize": "the option 'popsize'",
+    "residuals": "mt.least_squares",
     "restarts": "fmin2(..., restarts=...)",
     "seed": "the option 'seed'",
+    "sigma0": "the argument sigma0",
     "target": "the option 'ftarget'",
+    "x0": "the argument x0",
     "xtol": "the option 'tolx'",
 }
 

@@ -1,5 +1,6 @@
 """The population, step size and length of each of `fmin2`'s restarts."""
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,9 @@ class Restarts:
     """
 
     def __init__(self, popsize: int, restarts: int, growth: float, bipop: float, seed: Any) -> None:
+        for name, given in {"restarts": restarts, "incpopsize": growth, "bipop": bipop}.items():
+            if not isinstance(given, Real | np.bool_):
+                raise TypeError(f"{name} must be a number, got {given!r:.200}")
         self.left = restarts
         self.growth = growth
         self.bipop = bipop

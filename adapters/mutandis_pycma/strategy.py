@@ -38,6 +38,8 @@ class CMAEvolutionStrategy:
         >>> while not es.stop():
         ...     solutions = es.ask()
         ...     es.tell(solutions, [cma.ff.rosen(x) for x in solutions])
+        >>> es.result.xbest.round(4)
+        array([1., 1.])
     """
 
     def __init__(
@@ -118,7 +120,14 @@ class CMAEvolutionStrategy:
         )
 
     def ask(self, number: int | None = None) -> list[np.ndarray]:
-        """`number` points to evaluate, by default `popsize`; injected ones come first."""
+        """Points to evaluate; injected ones come first.
+
+        Args:
+            number: How many; by default `popsize`.
+
+        Returns:
+            A list of new arrays, each within the bounds.
+        """
         number = self.popsize if number is None else number
         self._move()
         sampled = self._search.ask(number - min(max(number, 0), len(self._injected)))
@@ -134,9 +143,17 @@ class CMAEvolutionStrategy:
         copy: bool = False,
         constraints_values: Any = None,
     ) -> None:
-        """Report one iteration's values, and any constraint values, which are at most 0 where a point is feasible.
+        """Report one iteration.
 
-        Points are always copied, and those from elsewhere always recognised, whatever `check_points` and `copy` say.
+        Args:
+            solutions: The evaluated points, which need not be those that were asked.
+            function_values: One for each. NaN or None ranks last.
+            check_points: Without effect: points from elsewhere are always recognised.
+            copy: Without effect: points are always copied.
+            constraints_values: For each point, values that are at most 0 if it is feasible.
+
+        Raises:
+            ValueError: If there is no point, a point has the wrong size, or the number of values differs.
         """
         if not len(solutions):
             raise ValueError("tell needs at least one solution")
@@ -159,19 +176,40 @@ class CMAEvolutionStrategy:
     def ask_and_eval(
         self, func: Callable[..., Any], args: Iterable[Any] = (), *, number: int | None = None
     ) -> tuple[list[np.ndarray], list[Any]]:
-        """Asked points and their values `func(x, *args)`, ready for `tell`.
+        """Ask for points, and evaluate them.
 
-        As in pycma, a point whose value is NaN or None is replaced by a new one, and is not counted.
+        Args:
+            func: The objective. As in pycma, a point with NaN or None is replaced by a new one, and is not counted.
+            args: Its further arguments.
+            number: How many points; by default `popsize`.
+
+        Returns:
+            The points and their values, ready for `tell`.
         """
         args = tuple(args)
         return self._sample(lambda points: [func(x.copy(), *args) for x in points], number)
 
     def inject(self, solutions: Iterable[Any], force: bool | None = None) -> None:
-        """Have the next `ask` return these points, moved into the bounds, whatever `force` says."""
+        """Have the next `ask` return these points.
+
+        Args:
+            solutions: The points. Each is moved into the bounds.
+            force: Without effect: they are always returned as they are.
+
+        Raises:
+            ValueError: If a point has the wrong size, or is not finite.
+        """
         self._injected += [self._problem.nearest(x) for x in solutions]
 
     def stop(self, *, ignore_list: Collection[str] = ()) -> dict[str, Any]:
-        """The reasons to end the run, each with its limit or a sentence; empty while it should go on."""
+        """The reasons to end the run.
+
+        Args:
+            ignore_list: The names of reasons to leave out.
+
+        Returns:
+            By name, the limit that was reached or a sentence. It is empty while the run should go on.
+        """
         if self.countiter:
             self._answers = [callback(self) for callback in listed(self.opts["termination_callback"])]
         return {name: reason for name, reason in self._reasons().items() if name not in ignore_list}
@@ -187,9 +225,20 @@ class CMAEvolutionStrategy:
         callback: Any = None,
         n_jobs: int | None = 0,
     ) -> "CMAEvolutionStrategy":
-        """Ask, evaluate and tell until `stop`, or until this call has spent `maxfun` or `iterations`.
+        """Ask, evaluate and tell until `stop`, or until a limit of this call.
 
-        `n_jobs` processes evaluate: none for 0, one a core for -1 or None.
+        Args:
+            objective_fct: The objective, `objective_fct(x, *args)`.
+            maxfun: The evaluations after which this call begins no further iteration.
+            iterations: The most iterations of this call.
+            min_iterations: So many are made whatever `stop` says.
+            args: Further arguments of the objective.
+            verb_disp: A line is printed once in so many iterations; by default the option of that name.
+            callback: A function of the strategy, or several, called after each iteration.
+            n_jobs: The processes that evaluate: none for 0, one a core for -1 or None.
+
+        Returns:
+            This strategy.
         """
         callbacks = listed(callback)
         args = tuple(args)

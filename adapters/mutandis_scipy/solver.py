@@ -18,6 +18,8 @@ from mutandis_scipy.region import Array, read_bounds, read_constraints
 
 # Given a budget, these restart until it is spent. SciPy's `maxfev` is only a limit.
 RESTARTING = ("auto", "cma")
+# Arguments of `mt.minimize` for a function that returns more than SciPy's one value.
+OTHER_PROBLEMS = {"objectives": "mt.pareto", "residuals": "mt.least_squares"}
 
 
 def method(
@@ -39,9 +41,20 @@ def method(
 ) -> OptimizeResult:
     """Minimise with mutandis: pass this function as the `method` of `scipy.optimize.minimize`.
 
-    The arguments up to `tol` are SciPy's, and derivatives are ignored. The rest come from its `options`.
+    SciPy passes on its own arguments, those up to `tol`. The rest come from its `options`.
 
     Args:
+        fun: The objective, `fun(x, *args)`.
+        x0: The start. One outside the bounds is moved inside.
+        args: Further arguments of `fun`.
+        jac: Ignored.
+        hess: Ignored.
+        hessp: Ignored.
+        bounds: Pairs (low, high), or `Bounds`. `fun` is never called outside them.
+        constraints: Dicts, `LinearConstraint` and `NonlinearConstraint`, in any mix. They are called more often than
+            `fun`.
+        callback: `callback(x)`, `callback(intermediate_result)` or `callback(x, state)`, called with the best point
+            after each round. It may raise `StopIteration` to end the run.
         tol: The default of the option `xtol`.
         maxiter: The most rounds of evaluations.
         maxfev: The most evaluations. Unlike with the option `budget`, the run ends when it has converged.
@@ -54,7 +67,9 @@ def method(
         if the run converged or reached its `target`, and not if a limit cut it short.
 
     Raises:
-        TypeError, ValueError: For a wrong argument, before any evaluation. An unknown option gives only a warning.
+        TypeError: For an argument of the wrong kind, or options that exclude each other. An unknown option gives only
+            a warning.
+        ValueError: For a value out of range. Both are raised before any evaluation.
 
     Example:
         >>> from scipy.optimize import minimize, rosen
@@ -65,6 +80,9 @@ def method(
     iterations = Iterations(callback, _limit("maxiter", maxiter), constraints)
     most = _limit("maxfev", maxfev)
     options = {name: value for name, value in options.items() if value is not None}
+    for name, remedy in OTHER_PROBLEMS.items():
+        if name in options:
+            raise TypeError(f"scipy.optimize.minimize takes one value, so {name} is not an option; use {remedy}")
     if tol is not None:
         options.setdefault("xtol", tol)
     if most < math.inf:

@@ -256,6 +256,9 @@ def test_it_prints_only_when_verbose_and_writes_no_files(quiet, capsys, tmp_path
         ({"options": {"CMA_diagonal": True, "mutandis": {"strategy": "egs"}}}, "chooses the strategy"),
         ({"gradf": abs}, "no gradf"),
         ({"noise_handler": True}, "no noise_handler"),
+        ({"restarts": {"maxrestarts": 2}}, "restarts must be a number"),
+        ({"restarts": 1, "incpopsize": "2"}, "incpopsize must be a number"),
+        ({"options": {"mutandis": {"residuals": True}}}, "use mt.least_squares"),
     ],
 )
 def test_refusals_name_the_cause_before_any_evaluation(arguments, message):

@@ -251,6 +251,8 @@ def test_unknown_options_are_ignored_with_a_warning(minimize):
         ({"options": {"maxfev": 9, "budget": 9}}, "not both"),
         ({"options": {"strategy": "cmaes"}}, "did you mean 'cma'"),
         ({"options": {"lifespan": 3}}, "no option 'lifespan'"),
+        ({"options": {"residuals": True}}, "use mt.least_squares"),
+        ({"options": {"objectives": 2}}, "use mt.pareto"),
     ],
 )
 def test_bad_input_is_refused_before_any_evaluation(arguments, message, minimize):
