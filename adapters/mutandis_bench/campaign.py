@@ -1,11 +1,12 @@
 """Many runs: which are missing, their execution on all cores, and their file."""
 
 from argparse import Namespace
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from concurrent.futures import as_completed
 from functools import partial
 from itertools import product
 from pathlib import Path
+from typing import TypeVar
 
 import loky
 from tqdm import tqdm
@@ -16,6 +17,9 @@ from mutandis_bench.cli import UsageError
 from mutandis_bench.records import Record, Run
 from mutandis_bench.suites import Case
 from mutandis_bench.trial import coco_folder, perform
+
+Job = TypeVar("Job")
+Outcome = TypeVar("Outcome")
 
 
 def plan(args: Namespace, suite: str, variant: str = "", optimizers: Sequence[str] | None = None) -> list[Run]:
@@ -61,13 +65,18 @@ def collect(
     missing = list(filter(is_missing, runs))
     path.parent.mkdir(parents=True, exist_ok=True)
     records.forget(path, missing)
-    for record in tqdm(_execute(perform, missing, args.workers), total=len(missing), unit="run", disable=None):
+    for record in execute(perform, missing, args.workers):
         records.append(path, [record])
         known[Run(record.optimizer, record.case)] = record
     return [known[run] for run in runs]
 
 
-def _execute(perform: Callable[[Run], Record], runs: Sequence[Run], workers: int) -> Iterator[Record]:
+def execute(perform: Callable[[Job], Outcome], runs: Sequence[Job], workers: int) -> Iterable[Outcome]:
+    """The outcomes of `runs` as they finish, with a progress bar."""
+    return tqdm(_outcomes(perform, runs, workers), total=len(runs), unit="run", disable=None)
+
+
+def _outcomes(perform: Callable[[Job], Outcome], runs: Sequence[Job], workers: int) -> Iterator[Outcome]:
     if workers == 1:
         yield from map(perform, runs)
         return

@@ -19,14 +19,10 @@ from collections.abc import Sequence
 from itertools import product
 from typing import NamedTuple
 
-import loky
-import moocore
 import numpy as np
-from tqdm import tqdm
 
 import mutandis as mt
 from mutandis_bench import campaign, options, strategies, tables
-from mutandis_bench.cli import UsageError
 from mutandis_bench.trade_offs import problems, runs
 from mutandis_bench.trade_offs.problems import CLASSICS, PAIRS, Case
 
@@ -55,7 +51,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     campaign.check_redo(args)
-    _check_strategies([label for label in args.optimizers if label not in runs.PEERS])
+    strategies.check(args.optimizers, runs.PEERS, objectives=2)
+    mt.require("moocore", extra="fronts")
     cases = [Case(name, n, i) for n, name, i in product(args.dimensions, args.functions, args.instances)]
     _perform_missing(cases, args)
     scores = [score for case in cases for score in _scores(case, args)]
@@ -72,17 +69,9 @@ def run(args: Namespace) -> None:
 
 def hypervolume(values: np.ndarray, reference: float) -> float:
     """That of scaled values, one row a point."""
+    moocore = mt.require("moocore", extra="fronts")
     inside = values[(values < reference).all(axis=1)]
     return float(moocore.hypervolume(inside, ref=[reference] * values.shape[1])) if len(inside) else 0.0
-
-
-def _check_strategies(labels: Sequence[str]) -> None:
-    for label in labels:
-        name, own = strategies.parse(label)
-        try:
-            mt.create(name, np.zeros(5), objectives=2, **own)
-        except (TypeError, ValueError) as error:
-            raise UsageError(f"{label}: {error}\nThe peers here are {', '.join(runs.PEERS)}.") from error
 
 
 def _perform_missing(cases: Sequence[Case], args: Namespace) -> None:
@@ -91,17 +80,8 @@ def _perform_missing(cases: Sequence[Case], args: Namespace) -> None:
         budget = args.budget * case.dimension
         path = runs.path_of(args.out / "fronts", label, case, budget)
         if runs.can_run(label, case) and not (args.resume and path.exists() and label not in args.redo):
-            jobs.append((path, label, case, budget))
-    if args.workers == 1:
-        for job in tqdm(jobs, unit="run", disable=None):
-            runs.perform_and_write(*job)
-        return
-    pool = loky.ProcessPoolExecutor(args.workers)
-    try:
-        for future in tqdm([pool.submit(runs.perform_and_write, *job) for job in jobs], unit="run", disable=None):
-            future.result()
-    finally:
-        pool.shutdown(kill_workers=True)
+            jobs.append(runs.Job(path, label, case, budget))
+    list(campaign.execute(runs.perform_and_write, jobs, args.workers))
 
 
 def _scores(case: Case, args: Namespace) -> list[Score]:

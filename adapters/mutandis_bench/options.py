@@ -66,7 +66,7 @@ def add_common(parser: ArgumentParser, optimizers: Sequence[str], peers: Collect
     )
 
 
-def add_campaign(parser: ArgumentParser, instances: str, coco: bool = True) -> None:
+def add_campaign(parser: ArgumentParser, instances: str, coco: bool = True, per_function: bool = True) -> None:
     """Add the options of a subcommand that runs optimisers on a suite of problems."""
     add_numbers(parser, "--instances", instances, INSTANCES)
     add = parser.add_argument
@@ -77,7 +77,8 @@ def add_campaign(parser: ArgumentParser, instances: str, coco: bool = True) -> N
         metavar="N",
         help="processes (default: all cores)",
     )
-    add("--per-function", action="store_true", help="also print a table with a row for each function")
+    if per_function:
+        add("--per-function", action="store_true", help="also print a table with a row for each function")
     add("--resume", action="store_true", help="run only what DIR lacks, instead of replacing the chosen runs")
     add("--redo", nargs="+", default=[], metavar="NAME", help="with --resume, replace these optimisers' runs")
     parser.set_defaults(coco=False)

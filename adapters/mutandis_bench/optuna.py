@@ -16,10 +16,9 @@ from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
-from tqdm import tqdm
 
 import mutandis as mt
-from mutandis_bench import campaign, options, records, scores, strategies, tables
+from mutandis_bench import campaign, options, scores, strategies, tables
 from mutandis_bench.cli import UsageError
 from mutandis_bench.records import Record, Run
 from mutandis_bench.suites import pose
@@ -40,6 +39,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--per-function", action="store_true", help="also print the median error on each function")
     add("--resume", action="store_true", help="run only what DIR lacks, instead of replacing the chosen runs")
     add("--redo", nargs="+", default=[], metavar="NAME", help="with --resume, replace these samplers' runs")
+    parser.set_defaults(workers=1)  # so that the times compare
 
 
 def run(args: Namespace) -> None:
@@ -49,18 +49,16 @@ def run(args: Namespace) -> None:
             _sampler(label, seed=0)
         except (TypeError, ValueError) as error:
             raise UsageError(f"{label}: {error}\nThe peers here are {', '.join(PEERS)}.") from error
-    campaign.check_redo(args)
-    runs, path = campaign.plan(args, "bbob"), args.out / f"optuna-{args.trials}.csv"
-    args.out.mkdir(parents=True, exist_ok=True)
-    records.forget(path, (run for run in runs if not args.resume or run.optimizer in args.redo))
-    known, warm = records.read(path), set()
-    for run in tqdm([run for run in runs if run not in known], unit="study", disable=None):
+    path = args.out / f"optuna-{args.trials}.csv"
+    warm: set[str] = set()
+
+    def perform(run: Run) -> Record:
         if run.optimizer not in warm:
             _perform(run, WARM_UP_TRIALS)
             warm.add(run.optimizer)
-        known[run] = _perform(run, args.trials)
-        records.append(path, [known[run]])
-    results = [known[run] for run in runs]
+        return _perform(run, args.trials)
+
+    results = campaign.collect(campaign.plan(args, "bbob"), args, path, perform)
     for _, same_size in sorted(scores.group(results, lambda record: record.case.dimension).items()):
         print(tables.markdown(_rows(same_size)))
     if args.per_function:

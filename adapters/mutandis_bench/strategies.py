@@ -26,13 +26,16 @@ def parse(label: str) -> tuple[str, dict[str, Any]]:
     )
 
 
-def check(labels: Iterable[str], peers: Collection[str]) -> None:
-    """Refuse, before any run, a label that is neither one of `peers` nor a strategy with valid options."""
+def check(labels: Iterable[str], peers: Collection[str], **problem: Any) -> None:
+    """Refuse, before any run, a label that is neither one of `peers` nor a strategy with valid options.
+
+    `problem` holds further arguments of `mt.create`, which the strategy must accept.
+    """
     for label in labels:
         if label not in peers:
             name, options = parse(label)
             try:
-                mt.create(name, np.zeros(5), 1.0, budget=5000, **options)
+                mt.create(name, np.zeros(5), 1.0, budget=5000, **problem, **options)
             except (TypeError, ValueError) as error:
                 raise UsageError(f"{label}: {error}\nThe peers here are {', '.join(peers)}.") from error
 

@@ -32,7 +32,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_common(parser, ["auto", *RIVALS], PEERS)
     options.add_names(parser, "--functions", list(FAMILIES))
     options.add_evaluations(parser, BUDGETS[-1])
-    options.add_campaign(parser, "1-5", coco=False)
+    options.add_campaign(parser, "1-5", coco=False, per_function=False)
 
 
 def run(args: Namespace) -> None:

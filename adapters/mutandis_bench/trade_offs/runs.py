@@ -21,6 +21,15 @@ from mutandis_bench.trade_offs import problems
 from mutandis_bench.trade_offs.problems import Case, Problem
 
 
+class Job(NamedTuple):
+    """A run to be made, and the file for it."""
+
+    path: Path
+    optimizer: str
+    case: Case
+    budget: int
+
+
 class Run(NamedTuple):
     """What an optimiser evaluated."""
 
@@ -119,13 +128,13 @@ def path_of(folder: Path, optimizer: str, case: Case, budget: int) -> Path:
     return folder_of(folder, case) / f"{quote(optimizer, safe='')}_{budget}.npz"
 
 
-def perform_and_write(path: Path, optimizer: str, case: Case, budget: int) -> None:
-    run = perform(optimizer, case, budget)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_suffix(".partial")
+def perform_and_write(job: Job) -> None:
+    run = perform(job.optimizer, job.case, job.budget)
+    job.path.parent.mkdir(parents=True, exist_ok=True)
+    draft = job.path.with_suffix(".partial")
     with draft.open("wb") as file:
         np.savez(file, values=run.values, seconds=run.seconds)
-    draft.replace(path)
+    draft.replace(job.path)
 
 
 def read(path: Path) -> Run:
