@@ -1,4 +1,5 @@
 import pickle
+import runpy
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -15,6 +16,8 @@ ng = pytest.importorskip("nevergrad")
 from mutandis_nevergrad import Mutandis, ParametrizedMutandis, register  # noqa: E402
 
 pytestmark = pytest.mark.filterwarnings("ignore:Lambda as constraint", "ignore:Bounds are", "ignore:Clipping very high")
+SAMPLES = Path(__file__).parents[1] / "samples"
+WRITER = runpy.run_path(str(SAMPLES / "write_nevergrad.py"))
 
 
 @pytest.fixture
@@ -76,10 +79,19 @@ def test_the_points_are_exactly_those_of_mutandis_itself(make, seed):
 
 
 @pytest.mark.parametrize(
-    ("n", "budget", "scale", "step"), [(2, 100, None, 3), (50, None, None, 3), (50, 100, None, 0.91), (50, 100, 2, 6)]
+    ("n", "budget", "options", "step"),
+    [
+        (2, 100, {"strategy": "cma"}, 3),
+        (50, None, {"strategy": "cma"}, 3),
+        (50, 100, {"strategy": "cma"}, 0.91),
+        (50, 100, {"noisy": True}, 0.91),
+        (1500, 100, {}, 0.1662),
+        (50, 100, {}, 3),
+        (50, 100, {"scale": 2}, 6),
+    ],
 )
-def test_the_first_step_narrows_in_many_variables(n, budget, scale, step, make, created):
-    make(ng.p.Array(shape=(n,)).set_mutation(sigma=3), budget, ParametrizedMutandis(scale=scale)).ask()
+def test_samples_narrow_in_many_variables_but_a_local_search_does_not(n, budget, options, step, make, created):
+    make(ng.p.Array(shape=(n,)).set_mutation(sigma=3), budget, ParametrizedMutandis(**options)).ask()
     (steps,) = created[-1]["sigma0"].values()
     np.testing.assert_allclose(steps, step, rtol=1e-3)
 
@@ -103,6 +115,8 @@ def test_a_users_own_parts_are_registered_and_used(make):
         ({"popsze": 3}, "popsize"),
         ({"bounds": (0, 1)}, "lower="),
         ({"seed": 1}, "random_state"),
+        ({"objectives": 2}, "list of losses"),
+        ({"residuals": True}, "sum of squares"),
         ({"scale": 0}, "scale must be"),
         ({"handler": mt.Resample}, "instance"),
     ],
@@ -404,10 +418,28 @@ def test_dump_and_load_with_points_pending(options, make, tmp_path):
 
 @pytest.mark.skipif(np.__version__ < "2", reason="the sample holds arrays that NumPy 2 pickled")
 def test_a_dump_of_the_first_release_goes_on():
-    optimizer = Mutandis.load(Path(__file__).parents[1] / "samples" / "nevergrad-1.pkl")
+    optimizer = Mutandis.load(SAMPLES / "nevergrad-1.pkl")
     assert optimizer.num_tell == 30
     before = optimizer.recommend().loss
     assert optimizer.minimize(shifted_sphere).loss < 1e-3 * before
+
+
+@pytest.mark.skipif(np.__version__ < "2", reason="the samples hold arrays that NumPy 2 pickled")
+@pytest.mark.parametrize("name", WRITER["PROBLEMS"])
+def test_a_dump_of_the_second_format_goes_on(name, tmp_path, created):
+    folder = SAMPLES / "nevergrad-2"
+    if not folder.exists():  # the format is not frozen yet
+        folder = tmp_path
+        WRITER["write"](folder, name)
+    created.clear()
+    optimizer = Mutandis.load(folder / f"{name}.pkl")
+    assert (optimizer.num_tell, optimizer.num_ask) == (40, 41)
+    _, loss = WRITER["PROBLEMS"][name]()
+    WRITER["advance"](optimizer, loss, 200)
+    assert created == []  # the stored search has gone on, and no new one
+    best = optimizer.pareto_front() if name == "front" else [optimizer.recommend()]
+    least = np.min([loss(candidate.value)[0] for candidate in best], axis=0)
+    assert least == pytest.approx(0, abs=1e-2)
 
 
 def test_inside_a_chain(make):

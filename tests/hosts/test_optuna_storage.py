@@ -19,8 +19,9 @@ from mutandis_optuna import MutandisSampler  # noqa: E402
 
 optuna.logging.set_verbosity("ERROR")
 SAMPLES = Path(__file__).parents[1] / "samples"
-STUDIES = runpy.run_path(str(SAMPLES / "write_optuna_study.py"))["STUDIES"]
-smooth, mixed = STUDIES["smooth"][0], STUDIES["mixed"][0]
+WRITER = runpy.run_path(str(SAMPLES / "write_optuna_study.py"))
+STUDIES = WRITER["STUDIES"]
+smooth, mixed = STUDIES["smooth"], STUDIES["mixed"]
 
 
 def open_study(path, sampler, name="study"):
@@ -161,15 +162,30 @@ def test_a_later_format_is_refused(seed):
         study.optimize(smooth, 1)
 
 
+def assert_that_it_goes_on(journal, name, trials):
+    stored = optuna.load_study(study_name=name, storage=JournalStorage(JournalFileBackend(str(journal))))
+    study = optuna.create_study(sampler=MutandisSampler(), directions=stored.directions)
+    study.add_trials(stored.trials)
+    study.optimize(STUDIES[name], trials)
+    count = len(stored.trials)
+    assert [step["parent"] for step in steps(study)[-trials:]] == list(range(count - 1, count + trials - 1))
+    for i in range(len(study.directions)):
+        assert min(trial.values[i] for trial in study.best_trials) < 1e-2
+
+
+@pytest.mark.parametrize("name", ["smooth", "mixed"])
+def test_a_study_of_the_first_release_goes_on(name, tmp_path):
+    assert_that_it_goes_on(shutil.copy(SAMPLES / "optuna-study-1.jsonl", tmp_path), name, 500)
+
+
 @pytest.mark.parametrize("name", STUDIES)
-@pytest.mark.parametrize("sample", ["optuna-study-1.jsonl"])
-def test_a_stored_study_of_each_format_goes_on(sample, name, tmp_path):
-    objective, stored = STUDIES[name]
-    study = optuna.create_study(sampler=MutandisSampler())
-    study.add_trials(open_study(shutil.copy(SAMPLES / sample, tmp_path), None, name).trials)
-    study.optimize(objective, 500)
-    assert steps(study)[stored - 1]["parent"] == stored - 1
-    assert study.best_value < 1e-2
+def test_a_study_of_the_second_format_goes_on(name, tmp_path):
+    journal = tmp_path / "optuna-study-2.jsonl"
+    if (SAMPLES / journal.name).exists():
+        shutil.copy(SAMPLES / journal.name, journal)
+    else:  # the format is not frozen yet
+        WRITER["write"](journal, name)
+    assert_that_it_goes_on(journal, name, 150)
 
 
 if __name__ == "__main__":

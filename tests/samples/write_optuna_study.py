@@ -1,4 +1,4 @@
-"""Writes `optuna-study-N.jsonl`, a journal of two studies in the present format N. Run it when the format changes."""
+"""Writes `optuna-study-N.jsonl`, a journal of studies in the present format N. Run it when the format changes."""
 
 from pathlib import Path
 
@@ -19,15 +19,38 @@ def mixed(trial):
     return (x - 1) ** 2 - 1 + (k - 3) ** 2 + (trial.suggest_categorical("c", ["a", "b", None]) != "b")
 
 
-# Each has the optimum 0.
-STUDIES = {"smooth": (smooth, 8), "mixed": (mixed, 36)}
+def pruned(trial):
+    """Trials far from the optimum are pruned, so the steps hold estimates. One range has a step."""
+    value = (trial.suggest_float("x", -5, 5) - 1) ** 2 + (trial.suggest_float("y", -4, 4, step=0.5) + 2) ** 2
+    trial.report(value + 1, step=0)
+    if trial.number > 2 and trial.number % 2 and value > 0.5:
+        raise optuna.TrialPruned
+    return value
+
+
+def front(trial):
+    x, y = trial.suggest_float("x", -5, 5), trial.suggest_float("y", -5, 5)
+    return (x - 1) ** 2 + y**4, (x + 1) ** 2 + (y - 2) ** 2
+
+
+# Every objective has the least value 0. The first format has only the first two studies.
+STUDIES = {"smooth": smooth, "mixed": mixed, "pruned": pruned, "front": front}
+# Enough for a second snapshot, and some steps after it.
+TRIALS = 40
+
+
+def write(path, name):
+    storage = JournalStorage(JournalFileBackend(str(path)))
+    directions = ["minimize"] * (2 if name == "front" else 1)
+    sampler = MutandisSampler(seed=1)
+    study = optuna.create_study(storage=storage, study_name=name, sampler=sampler, directions=directions)
+    study.optimize(STUDIES[name], TRIALS)
+
 
 if __name__ == "__main__":
     path = Path(__file__).with_name(f"optuna-study-{VERSION}.jsonl")
     if path.exists():
         raise SystemExit(f"{path.name} exists, and the samples of a released format are frozen")
-    storage = JournalStorage(JournalFileBackend(str(path)))
     optuna.logging.set_verbosity("WARNING")
-    for name, (objective, trials) in STUDIES.items():
-        study = optuna.create_study(storage=storage, study_name=name, sampler=MutandisSampler(seed=1))
-        study.optimize(objective, trials)
+    for name in STUDIES:
+        write(path, name)
