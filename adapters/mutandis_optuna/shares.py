@@ -1,13 +1,14 @@
 """A parameter as the share of the way through its range, on the range's own scale."""
 
 import math
+from typing import Any
 
 from optuna.distributions import FloatDistribution, IntDistribution
 
 Range = FloatDistribution | IntDistribution
 
 
-def within(distribution: Range, param: float) -> float | None:
+def within(distribution: Range, param: Any) -> float | None:
     """A trial's parameter as a float; None if it is out of range, as that of an enqueued trial may be."""
     number = distribution.to_internal_repr(param)
     return number if distribution.low <= number <= distribution.high else None

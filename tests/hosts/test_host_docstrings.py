@@ -6,7 +6,7 @@ import inspect
 
 import pytest
 
-# For each adapter, the host that it needs and the name that the examples give the host or the adapter.
+# For each adapter, a package that its examples need, and the modules that they use by name.
 ADAPTERS = {
     "mutandis_nevergrad": ("nevergrad", {"ng": "nevergrad"}),
     "mutandis_optuna": ("optuna", {"optuna": "optuna"}),
@@ -16,10 +16,14 @@ ADAPTERS = {
 
 
 @pytest.mark.parametrize("adapter", ADAPTERS)
-def test_every_public_class_and_function_has_an_example_that_holds(adapter, tmp_path, monkeypatch):
+def test_every_public_class_and_function_has_an_example_that_holds(adapter, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
     needed, aliases = ADAPTERS[adapter]
     pytest.importorskip(needed)
+    if needed == "matplotlib":
+        pyplot = importlib.import_module("matplotlib.pyplot")
+        pyplot.switch_backend("agg")
+        request.addfinalizer(lambda: pyplot.close("all"))
     module = importlib.import_module(adapter)
     public = {name: getattr(module, name) for name in module.__all__}
     names = public | {alias: importlib.import_module(name) for alias, name in aliases.items()}
