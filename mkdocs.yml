@@ -17,6 +17,7 @@ theme:
       scheme: default
     - media: "(prefers-color-scheme: dark)"
       scheme: slate
+extra: {generator: false}
 extra_css: [site.css]
 
 validation:
@@ -41,6 +42,7 @@ plugins:
             docstring_section_style: list
             extensions: [docs/hooks.py]
             filters: ["!^_"]
+            line_length: 100
             members_order: source
             merge_init_into_class: true
             separate_signature: true

@@ -48,7 +48,7 @@ def sphere_success(sigma: ArrayLike) -> Array:
 
 
 def one_plus_one_gain(sigma: ArrayLike) -> Array:
-    """Quality gain of the (1+1)-ES: the mean of the positive part of N(−σ*²/2, σ*²). It peaks at 0.202.
+    """Quality gain of the (1+1)-ES: the mean of the positive part of `N(−σ*²/2, σ*²)`. It peaks at 0.202.
 
     Args:
         sigma: The normalised step size, σ*.
