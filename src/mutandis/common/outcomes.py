@@ -8,6 +8,9 @@ import numpy as np
 
 from mutandis.common.arrays import Array
 
+# Two values of one point that agree to this share differ by rounding, as sums over threads do.
+AGREEMENT = 1e-12
+
 
 def describe(point: Any) -> str:
     """A point, short enough for a message."""

@@ -7,13 +7,12 @@ import numpy as np
 
 from mutandis.common.arrays import Array
 from mutandis.common.batch import Batch
+from mutandis.common.outcomes import AGREEMENT
 from mutandis.common.request import Request
 from mutandis.common.stored import keys
 from mutandis.core.answer import Answer, Best, Estimate
 from mutandis.strategies.base import Strategy
 
-# Two values of one point that agree to this share differ by rounding, as sums over threads do.
-AGREEMENT = 1e-12
 # A repeat that tells nothing, because it failed or came back elsewhere, is asked this many times in all.
 TRIES = 3
 # A repeat counts as lost once this many generations of other results have come in.
