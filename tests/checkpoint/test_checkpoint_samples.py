@@ -37,9 +37,12 @@ def assert_same_search(opt, expected):
         np.testing.assert_allclose(value, expected[key], rtol=1e-9, atol=1e-300, err_msg=key)
 
 
-def test_every_released_format_has_a_sample_of_every_strategy():
+def test_every_released_format_has_its_samples():
     for version in RELEASED:
         assert {path.stem for path in (SAMPLES / f"checkpoints-{version}").iterdir()} >= set(mt.STRATEGIES)
+    for version in RELEASED - {1}:
+        others = {f"runs-{version}", f"nevergrad-{version}", f"optuna-study-{version}"}
+        assert {path.stem for path in SAMPLES.iterdir()} >= others
 
 
 @pytest.mark.parametrize("sample", CHECKPOINTS, ids=lambda path: f"{path.parent.name}/{path.stem}")

@@ -1,9 +1,11 @@
 """Writes the samples of the present checkpoint format, unless it has been released.
 
-Run it from `tests`, as `python -m samples.write_checkpoints`.
+Run it from `tests`, as `python -m samples.write_checkpoints`. To release the format, add it to `problems.RELEASED`.
+Use the oldest NumPy that the package allows, which cannot open what NumPy 2 has pickled.
 """
 
 import json
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +13,11 @@ import numpy as np
 import mutandis as mt
 from mutandis.checkpoint.migrations import FORMAT_VERSION
 from mutandis.loop import run
-from samples.problems import CASES, RELEASED, bowl, code_of, search_of, wall
+from samples.problems import CASES, RELEASED, RUNS, as_data, bowl, code_of, facts_of, points_kept, search_of, wall
+
+# The evaluations in the samples of each kind of run: enough to leave the opening, few enough for small files.
+SAVED_AFTER, KILLED_AFTER = 40, 16
+PROTOCOL = 4
 
 
 def saved(path, name, **options):
@@ -47,15 +53,68 @@ def write_table(path, table):
     path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
-if __name__ == "__main__":
-    if FORMAT_VERSION in RELEASED:
-        raise SystemExit(f"format {FORMAT_VERSION} has been released, so its samples are frozen")
-    folder = Path(__file__).with_name(f"checkpoints-{FORMAT_VERSION}")
+def saved_run(path, problem):
+    """An optimiser with two points pending. A fit is measuring its standard errors."""
+    opt = mt.create("auto", problem.x0, seed=1, budget=SAVED_AFTER + 7, **problem.options)
+    while opt.nfev < SAVED_AFTER - 1:
+        X = opt.ask(1)
+        opt.tell(X, [problem.f(X[0])])
+    X = opt.ask(3)
+    opt.tell(X[:1], [problem.f(X[0])])
+    opt.save(path)
+    if problem.code:
+        path.with_suffix(".pkl").write_bytes(pickle.dumps(opt, PROTOCOL))
+    return {"result": facts_of(opt.result), "search": search_of(opt), "kept": points_kept(opt)}
+
+
+def killed_run(path, problem):
+    """The file as it is during the last evaluation of `minimize`: a snapshot, then a journal."""
+    run.SNAPSHOT_SHARE = 1e-12
+    files = []
+
+    def f(x):
+        files.append(path.read_bytes())
+        return problem.f(x)
+
+    options = {"seed": 1, "history": True, "checkpoint": path, **problem.options}
+    mt.minimize(f, problem.x0, budget=KILLED_AFTER // 2, **options)
+    history = mt.minimize(f, problem.x0, budget=KILLED_AFTER + 1, **options).history
+    path.write_bytes(files[-1])
+    return {"x": as_data(history.x[:KILLED_AFTER]), "fun": as_data(history["fun"][:KILLED_AFTER])}
+
+
+def pickled_result(path, problem):
+    result = mt.minimize(problem.f, problem.x0, seed=1, budget=SAVED_AFTER, history=True, **problem.options)
+    path.write_bytes(pickle.dumps(result, PROTOCOL))
+    return {"class": type(result).__name__, "result": facts_of(result), "reasons": result.reasons}
+
+
+def emptied(folder):
     folder.mkdir(exist_ok=True)
     for old in folder.iterdir():
         old.unlink()
+    return folder
+
+
+def write_strategies(folder):
     expected = {key: saved(folder / f"{key}.ckpt", name, **options) for key, (name, options) in CASES.items()}
     expected["minimize"] = killed(folder / "minimize.ckpt")
     write_table(folder / "expected.json", expected)
     searches = {path.stem: search_of(mt.load(path, **code_of(path.stem))) for path in sorted(folder.glob("*.ckpt"))}
     write_table(folder / "searches.json", searches)
+
+
+def write_runs(folder):
+    expected = {}
+    for kind, problem in RUNS.items():
+        expected[f"{kind}-saved"] = saved_run(folder / f"{kind}-saved.ckpt", problem)
+        expected[f"{kind}-killed"] = killed_run(folder / f"{kind}-killed.ckpt", problem)
+        expected[f"{kind}-result"] = pickled_result(folder / f"{kind}-result.pkl", problem)
+    write_table(folder / "expected.json", expected)
+
+
+if __name__ == "__main__":
+    if FORMAT_VERSION in RELEASED:
+        raise SystemExit(f"format {FORMAT_VERSION} has been released, so its samples are frozen")
+    write_strategies(emptied(Path(__file__).with_name(f"checkpoints-{FORMAT_VERSION}")))
+    write_runs(emptied(Path(__file__).with_name(f"runs-{FORMAT_VERSION}")))
