@@ -17,6 +17,8 @@ from mutandis.local.trust_region import TrustRegion
 DESCEND_AFTER = 30
 # or sooner if fewer than this share of them gain anything, once there have been so many in all.
 STRUGGLING, FEWEST = 0.45, 40
+# The precision is first measured when the descent could take over, though not before so many evaluations.
+MEASURE_AFTER = 3
 # The trust region ends after so many trials, since it can crawl along a kink for ever.
 MOST_TRIALS = 150
 # The function is rugged if after so many evaluations it bends this many times more than the first steps allow.
@@ -31,6 +33,8 @@ WINDOW, GAP = 4, 0.01
 RESUMPTIONS = (1, 3)
 # How often it begins again with smaller scales for variables near 0.
 RESCALINGS = 3
+# How often it tests the direction of a valley.
+VALLEYS = 6
 
 
 @record
@@ -47,6 +51,7 @@ class Account:
     """`spent` when the present stage began."""
     resumptions: int = 0
     rescalings: int = 0
+    valleys: int = 0
     origin: list[Array] = field(default_factory=list)
     """Where its opening began, and the responses there. Empty if it has had none."""
     curvatures: Array = field(default_factory=lambda: np.empty(0))
@@ -72,6 +77,10 @@ class Account:
         if len(curvatures) and not self.has_judged:
             self.rugged = bool(np.median(curvatures / self.curvatures) > limit)
             self.curvatures = np.empty(0)
+
+    def may_measure(self, search: TrustRegion) -> bool:
+        """Whether it is time to learn if the function is exact."""
+        return self.spent >= max(MEASURE_AFTER * (len(search.x) + 1), FEWEST)
 
     def prefers_descent(self, search: TrustRegion) -> bool:
         """Whether the trust region has had its turn, if the function is exact."""

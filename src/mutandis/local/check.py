@@ -31,7 +31,6 @@ NEAR_ZERO, VIOLENT = 1e-4, 1e-4
 # second a parabola's rise grows 64 times and a kink's 8 times; the limit lies between.
 NEAR, FAR, SMOOTH = 3.0, 24.0, 22.0
 
-
 # The rays that follow from the others: the minimum of their parabolas, and the four of the test for a kink.
 LAST = 5
 
@@ -126,6 +125,18 @@ class Check(Probing):
         return (
             (size > 1e-100) & (size < NEAR_ZERO * region.steps) & (self.axes > 0 and violent.reshape(-1, 2).any(axis=1))
         )
+
+    def rising_moves(self, region: Region) -> Array | None:
+        """Moves along the search's own directions that rise alike, as rows, with the search's longest first.
+
+        None unless every probe has risen, with no bound or constraint in the way.
+        """
+        n = region.n
+        if self.better or self.axes != n or len(self.rays) != 4 * n + LAST or (self.rays[:-LAST] != Ray.RISES).any():
+            return None
+        own = slice(2 * n, -LAST, 2)
+        rises = self.changes[own]
+        return self.moves[own] * (self.probes.lengths[own] * np.sqrt(rises[0] / rises))[:, None]
 
     def next_position(self) -> Position:
         """The point to go on from, with a frame that is as wide as the probes had to be."""

@@ -1,25 +1,25 @@
 """One local search from start to end: which stage follows which."""
 
 import math
-from collections.abc import Callable, Collection
-from enum import IntEnum
+from collections.abc import Collection
 
 import numpy as np
 
 from mutandis.common.arrays import Array, Mask
 from mutandis.common.stored import keys
-from mutandis.local.account import FEWEST, RESCALINGS, RUGGED_AFTER, RUGGED_IN_SURVEY, Account
+from mutandis.local.account import RESCALINGS, RUGGED_AFTER, RUGGED_IN_SURVEY, VALLEYS, Account
 from mutandis.local.check import Check, Finding
 from mutandis.local.descent import Descent
 from mutandis.local.differences import VALUE
 from mutandis.local.ending import Ending, Outcome
+from mutandis.local.gauge import PrecisionGauge, Sender
 from mutandis.local.ladder import Ladder
 from mutandis.local.merit import violation
 from mutandis.local.opening import Opening
-from mutandis.local.precision import tiny_step
 from mutandis.local.protocol import Evaluation, Note, Position, Stage
 from mutandis.local.region import Region
 from mutandis.local.trust_region import TrustRegion
+from mutandis.local.valley import Valley
 from mutandis.models.archive import LARGEST
 from mutandis.models.quasi_newton import triangular_root
 from mutandis.space.variables import HUGE
@@ -28,13 +28,8 @@ from mutandis.space.variables import HUGE
 TRUST_REGION_UP_TO = 100
 # Past this many, the descent does not wait for it on an exact function.
 MANY = 15
-# The precision is measured when the descent could first take over, though not before this many times n + 1
-# evaluations. Unless the function is exact, it is also measured whenever the radius has shrunk so many times.
-MEASURE_AFTER, REMEASURE = 3, 30.0
 # Past the trust region's limit the opening is long, so it looks for noise after this many evaluations.
 NOISE_CHECK_AFTER = 50
-# Jitter is too loud for a local search if it is more than this share of what the first steps changed.
-LOUD = 0.01
 # A stage is given up if this many results, beyond the largest batch, bring none that it is waiting for.
 PATIENCE = 30
 # The start deserves another search if a scale has turned out this many times smaller than was guessed.
@@ -48,25 +43,17 @@ NOTE_WIDTH = 1 + len(Note._fields)
 """A point's note travels as a row of numbers, after its sender: a `Sender`, or the number of a stage."""
 
 
-class Sender(IntEnum):
-    """Who has asked for a point, if not a stage."""
-
-    NOBODY = 0
-    TINY_STEP = -1
-    REPEAT = -2
-
-
 class LocalRun:
     """Runs the stages of a local search, and measures the function's precision beside them.
 
-        opening → trust region → descent, if the function is exact → check
+        opening → trust region → descent, if the function is exact → check ⇄ valley, unless the check is proof
                        ↑                                               │
                        └──────────── it found a better point ──────────┘
 
     `uses` names the mechanisms in use. With `may_leave`, a search may end unfinished on a rugged or rough function.
     """
 
-    stored = keys("region", "stage", "account", "ending", "number", "span", "waited", "batch", "measured_at", "queue")
+    stored = keys("region", "stage", "account", "ending", "number", "waited", "batch", "gauge")
 
     def __init__(self, region: Region, uses: Collection[str], may_leave: bool) -> None:
         self.region = region
@@ -81,16 +68,11 @@ class LocalRun:
         """How the last search ended, once it has."""
         self.number = 0
         """That of the present stage. Results of earlier stages are no longer its own."""
-        self.span = 0.0
-        """The most that the first steps of any search have changed the value."""
         self.waited = 0
         """Results since the last one that the stage was waiting for."""
         self.batch = 1
         """The most points that were asked at once."""
-        self.measured_at = math.inf
-        """The trust region's radius when the precision was last measured."""
-        self.queue: list[list[Array]] = []
-        """Points that the measurement of the precision needs, each with its row of notes."""
+        self.gauge = PrecisionGauge(region, may_repeat="repeats" in uses)
 
     @property
     def has_search(self) -> bool:
@@ -105,7 +87,7 @@ class LocalRun:
     @property
     def wanted(self) -> int:
         """How many points the search needs next."""
-        return len(self.queue) or (self.stage.wanted if self.stage else 1)
+        return len(self.gauge.queue) or (self.stage.wanted if self.stage else 1)
 
     @property
     def x(self) -> Array:
@@ -120,7 +102,7 @@ class LocalRun:
         steps = self.stage.position.frame / sigma0[self.region.continuous, None]
         return float(np.hypot.reduce(steps.ravel(), initial=0.0)) / math.sqrt(self.region.n)
 
-    # The three ways to begin. A search that ends above `record` is not checked.
+    # The ways to begin. A search that ends above `record` is not checked.
 
     def open_at(self, x: Array, responses: Array, scales: Array, record: float) -> None:
         """Begin at a whole point of which nothing is known, but perhaps its `responses`."""
@@ -146,12 +128,17 @@ class LocalRun:
         frame = triangular_root(np.vstack([steps, least])) * math.sqrt(self.region.n)
         self._search_from(Position.at(x, responses, frame), math.inf)
 
+    def check(self, x: Array, position: Position) -> None:
+        """Begin with a check of the `position` at which an earlier search has ended. `x` is its whole point."""
+        self._begin(x, Account())
+        self._enter(Check.at(position, self.region))
+
     # Points on their way out and back.
 
     def propose(self, k: int) -> tuple[Array, Array] | None:
         """`k` whole points and their notes; None if the search turns out to have ended."""
         self.batch = max(self.batch, k)
-        rows, self.queue = self.queue[:k], self.queue[k:]
+        rows, self.gauge.queue = self.gauge.queue[:k], self.gauge.queue[k:]
         with np.errstate(all="ignore"):  # whatever is not finite ends a stage
             if self.stage is not None and self.waited > PATIENCE + self.batch:
                 self._end(Outcome.UNFINISHED, self.stage.position)
@@ -183,7 +170,7 @@ class LocalRun:
             sender, *note = notes[i].tolist()
             evaluation = Evaluation(x, responses[i] if usable[i] else None, Note(*note))
             if sender in (Sender.TINY_STEP, Sender.REPEAT):
-                self._measure(Sender(int(sender)), evaluation)
+                self.gauge.receive(Sender(int(sender)), evaluation)
             else:
                 evaluations.append(evaluation if sender == self.number else evaluation._replace(note=None))
         with np.errstate(all="ignore"):
@@ -215,7 +202,7 @@ class LocalRun:
         self.region.held = x
         self.account = account
         self.ending = None
-        self.measured_at = math.inf
+        self.gauge.forget()
 
     def _enter(self, stage: Stage) -> None:
         self.stage = stage
@@ -225,7 +212,7 @@ class LocalRun:
 
     def _end(self, outcome: Outcome, position: Position) -> None:
         self.stage = None
-        self.queue = []
+        self.gauge.queue = []
         if not (np.isfinite(position.frame).all() and position.frame.any()):
             position = Position.at(position.x, position.responses, np.diag(self.region.steps))
         self.ending = Ending(outcome if position.has_value else Outcome.NOTHING, position)
@@ -234,9 +221,9 @@ class LocalRun:
         """After results: break off a stage that should not go on, or ask for a measurement that is due."""
         account, precision = self.account, self.region.precision
         if isinstance(stage, Opening):
-            self.span = max(self.span, stage.largest_change)
+            self.gauge.span = max(self.gauge.span, stage.largest_change)
             if not self._has_trust_region and stage.origin and account.spent >= NOISE_CHECK_AFTER:
-                self._repeat(stage.origin[0], stage.origin[1][0])
+                self.gauge.repeat(stage.origin[0], stage.origin[1][0])
         elif (
             isinstance(stage, TrustRegion)
             and not account.has_judged
@@ -245,7 +232,7 @@ class LocalRun:
             account.judge_ruggedness(stage.model.axis_curvatures())
         elif isinstance(stage, Descent):
             account.judge_ruggedness(stage.curvatures, RUGGED_IN_SURVEY)
-        if precision.drifts or (precision.noise and self._is_loud):
+        if precision.drifts or (precision.noise and self.gauge.is_loud):
             self._end(Outcome.NOISY, stage.position)
         elif account.should_leave(stage):
             self._end(Outcome.ABANDONED, stage.position)
@@ -254,7 +241,7 @@ class LocalRun:
         elif isinstance(stage, TrustRegion) and precision.exact and self._has_descent:
             self._offer_to_the_descent(stage)
         elif isinstance(stage, TrustRegion) and not precision.exact and not stage.ended:
-            self._measure_if_due(stage)
+            self.gauge.measure_if_due(stage, account.may_measure(stage) or self._descends_from_the_origin)
 
     def _is_in_vain(self, stage: Stage) -> bool:
         """Whether a search crawls along, or settles far above the record."""
@@ -281,6 +268,10 @@ class LocalRun:
             if "ruggedness" in self._uses:
                 account.curvatures = stage.curvatures
             self._search_from(position, stage.largest_change)
+        elif isinstance(stage, Valley) and (corrected := stage.corrected()) is not None:
+            self._enter(Check.at(corrected, region))
+        elif isinstance(stage, Valley):
+            self._end(stage.outcome, position)
         elif isinstance(stage, Check):
             self._conclude(stage)
         elif position.responses[0] > account.record or has_run_away:
@@ -291,18 +282,22 @@ class LocalRun:
             region.steps = np.maximum(region.steps, TRAVELLED * travelled)
             self._enter(Check.at(position, region))
             if region.precision.jitter:
-                self._repeat(position.x, position.responses[0])
+                self.gauge.repeat(position.x, position.responses[0])
 
     def _conclude(self, check: Check) -> None:
         finding, position, account = check.finding(self.region), check.next_position(), self.account
         unfinished = finding is Finding.BETTER_POINT
-        too_coarse = check.too_coarse(self.span, self.region)
+        is_proof = finding is Finding.MINIMUM and self.region.precision.exact
+        too_coarse = check.too_coarse(self.gauge.span, self.region)
         if too_coarse.any() and account.rescalings < RESCALINGS:
             account.rescalings += 1
             self.region.steps = np.where(too_coarse, np.abs(position.x), self.region.steps)
             self._enter(Opening.at(position.x, position.responses, self.region.steps, self.region))
-        elif too_coarse.any() or (self._is_loud and not unfinished):
+        elif too_coarse.any() or (self.gauge.is_loud and not unfinished):
             self._end(Outcome.UNFINISHED, position)
+        elif not is_proof and account.valleys < VALLEYS and (moves := check.rising_moves(self.region)) is not None:
+            account.valleys += 1
+            self._enter(Valley(position, moves, Outcome.CONVERGED if finding is Finding.MINIMUM else Outcome.STALLED))
         elif finding is Finding.MINIMUM and not violation(position.responses):
             self._end(Outcome.CONVERGED, position)
         elif finding is Finding.PLATEAU:
@@ -311,7 +306,7 @@ class LocalRun:
             self._end(Outcome.ABANDONED, position)
         elif unfinished and account.may_resume:
             account.resumptions += 1
-            self.measured_at = math.inf
+            self.gauge.forget()
             self.region.precision.exact = False  # until it is measured here
             self._search_from(position, math.inf)
         else:
@@ -323,7 +318,7 @@ class LocalRun:
         else:
             self._descend(position.x, position.responses, None)
             if not self.region.precision.exact:
-                self._ask_for_a_tiny_step(position.x, position.responses[0], self._first_slope_over)
+                self.gauge.ask_for_a_tiny_step(position.x, position.responses[0])
 
     @property
     def _descends_from_the_origin(self) -> bool:
@@ -346,48 +341,3 @@ class LocalRun:
 
     def _descend(self, x: Array, responses: Array, root: Array | None) -> None:
         self._enter(Descent.at(x, responses, root, self.region, "scaling" in self._uses, "power" in self._uses))
-
-    # The precision, measured beside the stages.
-
-    @property
-    def _is_loud(self) -> bool:
-        return self.region.precision.jitter > LOUD * self.span
-
-    def _measure_if_due(self, search: TrustRegion) -> None:
-        is_time = (
-            self.account.spent >= max(MEASURE_AFTER * (self.region.n + 1), FEWEST) or self._descends_from_the_origin
-        )
-        never = self.measured_at == math.inf
-        if (never and is_time) or REMEASURE * search.radius < (1.0 if never else self.measured_at):
-            self.measured_at = search.radius
-            self._ask_for_a_tiny_step(search.x, search.responses[0], search.model.slope_over)
-
-    def _ask_for_a_tiny_step(self, x: Array, value: float, slope_over: Callable[[Array], float]) -> None:
-        move = tiny_step(x, self.region.steps, self.region.rng)
-        note = Note(level=value, promise=slope_over(move))
-        self.queue = [[self.region.clip(x + move), np.array([Sender.TINY_STEP, *note])]]
-
-    def _first_slope_over(self, move: Array) -> float:
-        """The most that the value should change over `move`, to judge by the first steps."""
-        return self.span * float(np.abs(move / self.region.steps).sum())
-
-    def _measure(self, sender: Sender, evaluation: Evaluation) -> None:
-        """Take in a tiny step or a repeat."""
-        precision = self.region.precision
-        x, responses, note = evaluation
-        if responses is None or note is None:
-            self.measured_at = math.inf
-            precision.repeats = []
-        elif sender is Sender.REPEAT:
-            precision.note_repeat(responses[0])
-        else:
-            precision.judge(note.level, responses[0], note.promise)
-            if self._is_loud:
-                self._repeat(x, responses[0])
-
-    def _repeat(self, x: Array, value: float) -> None:
-        """Ask twice more for a point, which tells whether there is noise. Once in a run is enough."""
-        precision = self.region.precision
-        if not precision.repeats and "repeats" in self._uses:
-            precision.repeats = [value]
-            self.queue = [[x, np.array([Sender.REPEAT, *Note()])]] * 2

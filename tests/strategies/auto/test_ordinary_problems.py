@@ -230,3 +230,24 @@ def test_residuals_halve_the_evaluations_of_generated_fits(seed):
         with_residuals, without = (np.count_nonzero(~(run.history.best <= fit.target)) + 1 for run in runs)
         ratios.append(with_residuals / without)
     assert np.exp(np.log(ratios).mean()) < 0.5
+
+
+@pytest.mark.parametrize("seen", [np.float32, lambda value: float(f"{value:.5e}")], ids=["single", "printed"])
+@pytest.mark.parametrize("first", [2000.0, 58_000.0, 1.7e6])
+def test_a_line_through_dates_converges_only_at_its_best_fit(first, seen, seed):
+    t = first + np.arange(20.0)
+    y = 3 + 0.5 * (t - first) + np.cos(np.arange(20.0) ** 2)
+
+    def misfit(p):
+        return float(np.sum((p[0] + p[1] * t - y) ** 2))
+
+    result = mt.minimize(lambda p: float(seen(misfit(p))), [1.0, 0.0], seed=seed)
+    assert result.converged and misfit(result.x) < 1.001 * misfit(np.polyfit(t, y, 1)[::-1])
+
+
+def test_an_integer_that_pays_only_if_a_real_moves_with_it(seed):
+    def f(x):
+        return 1e4 * (x[0] * x[1] - 60) ** 2 + (x[1] - 12) ** 2
+
+    result = mt.minimize(f, [20.0, 3], bounds=[(0, 100), (1, 40)], integrality=[False, True], seed=seed)
+    assert result.converged and result.x == pytest.approx([5, 12])

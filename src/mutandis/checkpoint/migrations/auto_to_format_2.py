@@ -58,6 +58,7 @@ def give_auto_its_parts(state: State) -> None:
         "local": _local(stage, x0, sigma0[~integer]),
         "search": _part(cma=cma, surrogate=surrogate, gauge=old["gauge"], progress=progress),
         "findings": _findings(part(state, "best")["row"], x0),
+        "neighbours": _part(centre=None, moves=[], last=[]),
         "schedule": _part(
             popsize=schedule["popsize"],
             local_record=schedule["descent_record"],
@@ -139,15 +140,20 @@ def _local(stage: Any, x0: Any, steps: Any) -> dict[str, Any]:
         account=_record("Account"),
         ending=None,
         number=1,
-        span=0.0,
         waited=0,
         batch=1,
-        measured_at=math.inf,
-        queue=[],
+        gauge=_part(span=0.0, measured_at=math.inf, queue=[]),
     )
 
 
 def _findings(best: Any, x0: Any) -> dict[str, Any]:
     return _part(
-        best=best, ending=None, x=x0, reach=np.zeros(len(x0)), value=math.inf, violation=math.inf, confirmed=False
+        best=best,
+        ending=None,
+        x=x0,
+        reach=np.zeros(len(x0)),
+        value=math.inf,
+        violation=math.inf,
+        confirmed=False,
+        doubted=False,
     )

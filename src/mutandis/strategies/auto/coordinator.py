@@ -19,6 +19,7 @@ from mutandis.models.archive import Archive, ResidualArchive
 from mutandis.step_size.protocol import StepSize
 from mutandis.strategies.auto.findings import Findings
 from mutandis.strategies.auto.global_search import GlobalSearch
+from mutandis.strategies.auto.neighbours import Neighbours
 from mutandis.strategies.auto.noise import is_noise
 from mutandis.strategies.auto.phases import Phase
 from mutandis.strategies.auto.progress import feasible_value
@@ -49,7 +50,7 @@ class Auto(Shell):
         without: The names of mechanisms to leave out.
     """
 
-    stored = keys("phase", "archive", "residuals", "local", "search", "findings", "schedule")
+    stored = keys("phase", "archive", "residuals", "local", "search", "findings", "neighbours", "schedule")
     detects_noise = True
 
     def __init__(
@@ -76,6 +77,7 @@ class Auto(Shell):
         looks_for_noise = set() if task.noisy is False else {"repeats"}
         self.local = LocalRun(self.region, self.uses | looks_for_noise, may_leave=self.schedule.is_ample)
         self.findings = Findings(self.region)
+        self.neighbours = Neighbours(variables)
         self.has_local = self.region.n > 0 and n <= LOCAL_UP_TO and self.local.has_search
         self.phase = Phase.EVOLUTION
         # Beside integers, a search of the other variables comes first only if their scales need measuring.
@@ -152,7 +154,7 @@ class Auto(Shell):
         return told.take(told.tags != Request.DISTANT) if Request.DISTANT in requests else told
 
     def update(self, generation: Batch) -> None:
-        self.search.update(generation, self.local.span)
+        self.search.update(generation, self.local.gauge.span)
         if self._can_polish and (point := self._point_that_cannot_wait()) is not None:
             self._polish(point)
 
@@ -181,7 +183,7 @@ class Auto(Shell):
             self.residuals.add(told)
 
     def _note_noise(self, difference: float, value: float) -> None:
-        if difference and self.task.noisy is None and is_noise(difference, value, self.local.span):
+        if difference and self.task.noisy is None and is_noise(difference, value, self.local.gauge.span):
             self.task.noisy = True
 
     # From EVOLUTION to the next phase. The optimiser calls `stop` unless its own tests end the run, then the next two.
@@ -194,8 +196,12 @@ class Auto(Shell):
         return self.cma.stop()
 
     def postpone_end(self) -> bool:
-        if not self.is_local and self._can_polish and (point := self.findings.unpolished()) is not None:
+        if self.is_local or not self._can_polish:
+            return self.is_local
+        if (point := self.findings.unpolished()) is not None:
             self._polish(point)
+        elif not self._try_a_neighbour():
+            self._look_along_the_valley()
         return self.is_local
 
     def restart(self) -> bool:
@@ -240,6 +246,23 @@ class Auto(Shell):
         self.phase = Phase.POLISH
         self.local.polish(point.x[0], point.responses[0], self.search.typical_steps()[:, self.region.continuous])
 
+    def _try_a_neighbour(self) -> bool:
+        """Search the continuous variables for the next integer values beside the best ones, if any are left."""
+        best = self.findings.best
+        start = None if best is None else self.neighbours.next_start(best.x[0])
+        if start is not None:
+            self.phase = Phase.NEIGHBOUR
+            self.local.open_at(start, np.empty(0), self.region.steps, self.findings.to_beat)
+        return start is not None
+
+    def _look_along_the_valley(self) -> None:
+        """Check the line through the ends of two searches. Both may have stalled on the floor of one sharp valley."""
+        findings, champion = self.findings, self.search.progress.champion
+        if champion is None or (position := findings.doubt(champion.x[0])) is None:
+            return
+        self.phase = Phase.POLISH
+        self.local.check(findings.x, position)
+
     # From a local search to the next phase.
 
     def _after_local_search(self) -> None:
@@ -247,11 +270,13 @@ class Auto(Shell):
         assert ending is not None
         is_record = self.findings.note(ending, from_best=phase is Phase.POLISH)
         stalled_at_a_record = is_record and ending.outcome in STUCK
-        schedule.note_local_search(ending, by_itself=phase is not Phase.POLISH)
+        schedule.note_local_search(ending, by_itself=phase not in (Phase.POLISH, Phase.NEIGHBOUR))
         self.age += 1  # results that are still under way are late now
         self.phase = Phase.EVOLUTION  # unless another local search begins below
         if phase is Phase.POLISH:
             self.search.progress.exhausted = bool(self.task.space.integers) and not stalled_at_a_record
+        elif phase is Phase.NEIGHBOUR:
+            self._try_a_neighbour()
         elif phase is Phase.NEW_START and stalled_at_a_record:
             self._evolve_from(ending)
         elif phase is Phase.NEW_START:

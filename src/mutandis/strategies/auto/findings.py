@@ -1,5 +1,6 @@
 """The best point, and what the local searches have established about it."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -9,7 +10,9 @@ from mutandis.common.batch import Batch
 from mutandis.common.stored import keys
 from mutandis.local.ending import Ending, Outcome
 from mutandis.local.merit import violation
+from mutandis.local.protocol import Position
 from mutandis.local.region import Region
+from mutandis.models.quasi_newton import triangular_root
 from mutandis.strategies.auto.progress import feasible_value
 
 # A value is better than another if it is lower by this many times its error, and by this share.
@@ -25,7 +28,7 @@ CUT_SHORT = (Outcome.ABANDONED, Outcome.UNFINISHED)
 class Findings:
     """Answers two questions: does the best point still need a local search, and is it a minimum?"""
 
-    stored = keys("best", "ending", "x", "reach", "value", "violation", "confirmed")
+    stored = keys("best", "ending", "x", "reach", "value", "violation", "confirmed", "doubted")
 
     def __init__(self, region: Region) -> None:
         self._region = region
@@ -43,6 +46,8 @@ class Findings:
         """While nothing is feasible, the least violation that one has."""
         self.confirmed = False
         """Whether `ending` is a minimum: by its own check, or since CMA-ES has found nothing better either."""
+        self.doubted = False
+        """Whether `ending` has had a second check, along the line to the end of another search."""
 
     @property
     def has_moved_on(self) -> bool:
@@ -104,6 +109,7 @@ class Findings:
         ties = value < math.inf and value <= self.value + self._margin(value)
         if is_best or (ties and outcome in FINISHED):
             self.ending = ending
+            self.doubted = self.doubted and not is_best
             self.x = x
             self.reach[region.continuous] = max(SAME_PLACE, 10 * region.xtol) * region.steps
             checked = ties and outcome is Outcome.CONVERGED and bool(region.continuous.all())
@@ -112,6 +118,21 @@ class Findings:
             self.value = min(self.value, value)
         self.violation = min(self.violation, violation(responses))
         return is_record
+
+    def doubt(self, other: Array) -> Position | None:
+        """Where to check again, now that another search has ended at `other`; None if that tells nothing new.
+
+        The position's frame is long on the line through both points.
+        """
+        if self.ending is None or self.ending.outcome is not Outcome.STALLED or self.doubted:
+            return None
+        region, position = self._region, self.ending.position
+        line = other - self.x
+        if line[~region.continuous].any() or (np.abs(line) <= self.reach).all():
+            return None
+        self.doubted = True
+        frame = triangular_root(np.vstack([position.frame.T, line[region.continuous]]))
+        return dataclasses.replace(position, frame=frame)
 
     def confirm(self) -> None:
         """Take note that a second kind of search has ended with nothing better.

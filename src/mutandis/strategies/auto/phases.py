@@ -7,7 +7,10 @@
 |              | x0 again if a guess was far too large | or a restart, if that is a smooth minimum          |
 | EVOLUTION    | CMA-ES: narrow where a local search   | POLISH if the best point has had no local search;  |
 |              | has stalled, else wide                | else a restart, or the end of the run              |
-| POLISH       | Local, from the best point            | The run of CMA-ES that it has interrupted          |
+| POLISH       | Local, from the best point; or a new  | The run of CMA-ES that it has interrupted          |
+|              | check of it, if a search stalled near |                                                    |
+| NEIGHBOUR    | Local, with one integer of the best   | The next neighbour; then the run of CMA-ES, which  |
+|              | point moved, before a run would end   | was about to end                                   |
 | NEW_START    | Local, from a random point            | EVOLUTION if it stalls at a record, else a restart |
 
 A restart is NEW_START, or EVOLUTION with a larger population, as the `Schedule` says. A problem with integer
@@ -30,3 +33,4 @@ class Phase(Enum):
     EVOLUTION = auto()
     POLISH = auto()
     NEW_START = auto()
+    NEIGHBOUR = auto()

@@ -1,0 +1,95 @@
+"""A test of the direction of a narrow valley: step far along it, and see how much a search across it gains back."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mutandis.common.arrays import Array
+from mutandis.common.stored import record
+from mutandis.local.ending import Outcome
+from mutandis.local.protocol import Evaluation, Note, Position, Proposal
+from mutandis.local.region import Region
+from mutandis.local.trust_region import TrustRegion
+from mutandis.models.quasi_newton import triangular_root
+
+# The step is this many times the probe that has risen along the valley.
+STRIDE = 100.0
+# The search across the valley may move along it by this share of the step.
+PINNED = 1e-4
+# The direction was wrong if less than this share of the rise is left.
+LEFT = 0.03
+# The search across the valley has this many trials for each variable.
+TRIALS = 30
+# Its end tells a direction only if it has stayed this many probes along the valley.
+NEAREST = 3.0
+
+
+@record
+@dataclass
+class Valley:
+    """A probe that is a little off the floor rises though the floor falls. Two points on the floor give its direction.
+
+    This is Powell's (1964) way to conjugate directions. The usual case is a straight line fitted to calendar years.
+    """
+
+    position: Position
+    """The end of the search."""
+    moves: Array
+    """The step along the valley, and then steps across it, as rows."""
+    outcome: Outcome
+    """How the search ends if the direction proves right."""
+    rise: float = 0.0
+    """What the step has added to the value."""
+    search: TrustRegion | None = None
+    """The search across the valley, once the step has been evaluated."""
+    asked: bool = False
+    failed: bool = False
+
+    @property
+    def x(self) -> Array:
+        return self.position.x
+
+    @property
+    def ended(self) -> bool:
+        if self.search is None:
+            return self.failed
+        return self.search.ended or self.search.trials > TRIALS * len(self.x)
+
+    @property
+    def wanted(self) -> int:
+        return 1
+
+    def propose(self, k: int, region: Region) -> list[Proposal]:
+        if self.search is not None:
+            return self.search.propose(k, region)
+        if self.asked:
+            return []
+        self.asked = True
+        return [Proposal(region.clip(self.x + STRIDE * self.moves[0]), Note())]
+
+    def receive(self, evaluations: list[Evaluation], region: Region) -> bool:
+        own = [evaluation for evaluation in evaluations if evaluation.note is not None]
+        if self.search is not None:
+            return self.search.receive(own, region)
+        for x, responses, _ in own:
+            self.failed = responses is None
+            if responses is not None:
+                self.rise = responses[0] - self.position.responses[0]
+                moves = STRIDE * self.moves
+                moves[0] *= PINNED
+                self.search = TrustRegion.at(Position.at(x, responses, moves.T))
+        return bool(own)
+
+    def corrected(self) -> Position | None:
+        """Where to check again, with a frame that is long in the floor's direction; None if that is nothing new."""
+        if self.search is None:
+            return None
+        here, there = self.position, self.search.position
+        left = there.responses[0] - here.responses[0]
+        line = there.x - here.x
+        along = np.linalg.solve(self.moves.T, line)[0]
+        if left > LEFT * self.rise * (along / STRIDE) ** 2 or (left >= 0 and abs(along) < NEAREST):
+            return None
+        frame = triangular_root(np.vstack([self.moves[1:], line]))
+        better = there if left < 0 else here
+        return Position.at(better.x, better.responses, frame)
