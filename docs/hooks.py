@@ -29,3 +29,14 @@ class ExampleSections(griffe.Extension):
     def on_instance(self, *, obj: griffe.Object, **_: object) -> None:
         if obj.docstring is not None:
             obj.docstring.value = re.sub(r"^Example:$", "Examples:", obj.docstring.value, flags=re.M)
+
+
+class TellingTypes(griffe.Extension):
+    """Leaves out the type `Any`, which tells a reader nothing."""
+
+    def on_function_instance(self, *, func: griffe.Function, **_: object) -> None:
+        for parameter in func.parameters:
+            if str(parameter.annotation) == "Any":
+                parameter.annotation = None
+        if str(func.returns) == "Any":
+            func.returns = None
