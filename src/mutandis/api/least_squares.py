@@ -43,7 +43,8 @@ def least_squares(
 ) -> Result:
     """Find the `x` with the least sum of squares of the residuals `f(x, *args)`.
 
-    The default strategy models each residual, which takes far fewer evaluations than minimising their sum does.
+    Up to 100 variables, the default strategy models each residual, which takes far fewer evaluations than minimising
+    their sum does. `bounds` are (low, high) pairs as for `minimize`, not the (lows, highs) of SciPy's `least_squares`.
 
     Args:
         f: Returns the residuals, as an array of any shape and the same size every time; or `(residuals, g)` with
@@ -53,7 +54,8 @@ def least_squares(
 
     Returns:
         A `Result` whose `fun` is the sum of squares, with the `residuals` at `x` and the standard errors `stderr`.
-        The evaluations that those need come out of the budget.
+        Those are scaled by the scatter of the residuals, as `curve_fit`'s are by default. The evaluations that they
+        need come out of the budget.
 
     Raises:
         ValueError: If the number of residuals changes, and as `minimize` does.
