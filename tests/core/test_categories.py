@@ -140,6 +140,17 @@ def test_a_run_without_a_budget_tries_each_option_with_numbers_of_its_own(seed):
     assert [mt.minimize(f, space, seed=10 * seed + run).x["method"] for run in range(3)] == ["adam"] * 3
 
 
+def test_a_run_without_a_budget_follows_a_valley_between_an_integer_and_a_real(seed):
+    """Along the valley, one turn more or less is worse unless the radius changes with it."""
+
+    def f(p):
+        return 100 * (p["turns"] * p["radius"] / 5 - 1) ** 2 + (p["radius"] / 0.01 - 1) ** 2 + p["c0"]
+
+    space = {"turns": mt.Integer(1, 2000, start=100), "radius": mt.Real(0, 1, start=0.02), **choices(1, 2)}
+    result = mt.minimize(f, space, target=1e-8, seed=seed)
+    assert result.x == {"turns": 500, "radius": pytest.approx(0.01, rel=1e-4), "c0": 0}
+
+
 def test_with_nothing_feasible_the_least_violating_option_is_the_answer(seed):
     space = {"x": 1.0, "c": mt.Choice([2, 1, 0])}
     result = mt.minimize(lambda p: -p["c"], space, constraints=lambda p: 1 + p["c"], budget=40, seed=seed)

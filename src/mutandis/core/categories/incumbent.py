@@ -23,6 +23,8 @@ REVIEW_AFTER, CATCHING_UP = 3, 0.5
 RIVALS_KEPT = 1000
 # Points are the same minimum if they agree to the first share of the first step sizes, or their values to the second.
 SAME_PLACE, SAME_VALUE = 1e-4, 1e-12
+# The model is trusted to move an integer of up to this range. For a longer one, a run pays for a whole wide search.
+SHORT_RANGE = 30
 
 
 class Source(IntEnum):
@@ -82,6 +84,15 @@ class Incumbent:
         return start is not None and np.count_nonzero((start != self.x)[self._is_category]) == 1
 
     @property
+    def may_lie_in_a_valley(self) -> bool:
+        """Whether an integer may yet gain by moving together with other numbers. Only the wide search tries that."""
+        variables, is_number = self._variables, ~self._is_category
+        if self.wide.reasons or np.count_nonzero(is_number) < 2:
+            return False
+        lower, upper = variables.whole_numbers(variables.lower), variables.whole_numbers(variables.upper)
+        return bool((variables.integer & is_number & (upper > lower + SHORT_RANGE)).any())
+
+    @property
     def main(self) -> Subsearch:
         """The search whose population and step size the user is shown."""
         return self.polish if self.polish.is_running or self.wide.engine is None else self.wide
@@ -99,8 +110,8 @@ class Incumbent:
         if self.best.row is not None and self.best.row is not before and (before is None or not task.noisy):
             self._follow(self.best.row)
 
-    def begin_searches(self, memory: Memory) -> None:
-        """Without noise: polish the best point, and after that look further."""
+    def begin_searches(self, memory: Memory, endless: bool) -> None:
+        """Without noise: polish the best point, then look further. Only an endless run repeats the wide search."""
         assert self.best.row is not None
         noisy = False if self.exact else None
         if self.polish.is_possible and self.polish.engine is None:
@@ -108,7 +119,7 @@ class Incumbent:
             self.polish.tell(self.best.row)
         if not self.is_polished:
             return
-        if self.wide.is_possible and not self.wide.is_running:
+        if self.wide.is_possible and (self.wide.engine is None or (endless and self.wide.reasons)):
             self.wide.begin(self.x, 1.0, noisy)
         if self.rival.is_possible and not (self.rival.is_running and self._rival_is_promising()):
             self._begin_a_rival(memory)

@@ -42,8 +42,9 @@ SHORT_SWEEP = 30
 PATIENCE, MOST_PATIENCE = 8, 800
 # A run without a budget may then end. In others, the model's and the neighbours' shares fall, to this part at least.
 LEAST_PART = 0.1
-# A run without a budget also waits for the rivals with one other option, but for at most this many evaluations.
-LONGEST_RIVALRY = 2000
+# A run without a budget also waits for the rivals with one other option, and in a possible valley for the wide search,
+# but for at most this many evaluations.
+LONGEST_WAIT = 2000
 # The run opens with a random point for each variable, up to this many.
 LONGEST_OPENING = 30
 # Under noise, the model names the best point once in this many evaluations.
@@ -130,7 +131,8 @@ class CategorySearch(Strategy):
             return incumbent.wide.reasons
         if not (incumbent.is_polished and incumbent.swept):
             return {}
-        if incumbent.has_a_close_rival and self.task.nfev < incumbent.changed_at + LONGEST_RIVALRY:
+        is_in_doubt = incumbent.has_a_close_rival or incumbent.may_lie_in_a_valley
+        if is_in_doubt and self.task.nfev < incumbent.changed_at + LONGEST_WAIT:
             return {}
         reasons = {key: text for key, text in incumbent.polish.reasons.items() if key != "infeasible"}
         return reasons or {"ftol": "converged: no change of one option or integer is better"}
@@ -152,7 +154,7 @@ class CategorySearch(Strategy):
 
     def _begin_searches(self) -> None:
         if not self.task.noisy:
-            self.incumbent.begin_searches(self.memory)
+            self.incumbent.begin_searches(self.memory, self._endless)
         elif self.task.nfev >= self.estimated_at + ESTIMATE_EVERY:
             self.estimated_at = self.task.nfev
             self.incumbent.follow_an_estimate(*self.thompson.leader(self.incumbent.x))
