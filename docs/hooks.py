@@ -32,11 +32,9 @@ class ExampleSections(griffe.Extension):
 
 
 class TellingTypes(griffe.Extension):
-    """Leaves out the type `Any`, which tells a reader nothing."""
+    """Leaves out the type `Any` of a parameter, which tells a reader nothing."""
 
     def on_function_instance(self, *, func: griffe.Function, **_: object) -> None:
         for parameter in func.parameters:
             if str(parameter.annotation) == "Any":
                 parameter.annotation = None
-        if str(func.returns) == "Any":
-            func.returns = None
