@@ -2,6 +2,7 @@
 
 import argparse
 import dataclasses
+import functools
 import importlib
 import inspect
 
@@ -25,13 +26,13 @@ def signature(function):
 
 
 def members(kind):
-    if dataclasses.is_dataclass(kind):
-        yield from (field.name for field in dataclasses.fields(kind) if field.init)
+    fields = [field.name for field in dataclasses.fields(kind) if field.init] if dataclasses.is_dataclass(kind) else []
+    yield from fields
     yield from getattr(kind, "_fields", ())
     for name, member in vars(kind).items():
         if inspect.isfunction(member) or isinstance(member, classmethod | staticmethod):
             yield f"{name}{signature(getattr(kind, name))}"
-        elif isinstance(member, property):
+        elif isinstance(member, property | functools.cached_property | bool) and name not in fields:
             yield name
 
 
