@@ -96,7 +96,8 @@ def _coco_problem(case: Case) -> Iterator[Any]:
 def _optimum(coco: Any) -> float:
     """The value at the optimum, whose place COCO reveals only in a file."""
     coco._best_parameter("print")
-    return float(coco(np.loadtxt(Path("._bbob_problem_best_parameter.txt"))))
+    place = Path("._bbob_problem_best_parameter.txt").read_text().split()  # `loadtxt` of NumPy 1.24.0 crashes on it
+    return float(coco(np.array(place, dtype=float)))
 
 
 def _problem(case: Case, referee: Referee, draw: Callable[[], np.ndarray], sigma0: Any) -> Problem:
