@@ -22,6 +22,7 @@ SAMPLES = Path(__file__).parents[1] / "samples"
 FOLDERS = sorted(SAMPLES.glob("checkpoints-*"))
 CHECKPOINTS = [path for folder in FOLDERS for path in sorted(folder.glob("*.ckpt"))]
 FIRST, PICKLES = SAMPLES / "checkpoints-1", SAMPLES / "pickles-1"
+numpy_2 = pytest.mark.skipif(np.__version__ < "2", reason="the samples hold arrays that NumPy 2 pickled")
 
 
 def recorded(folder, table, case):
@@ -108,16 +109,19 @@ def test_a_run_that_had_met_its_target_stays_finished(target, met):
 
 
 @pytest.mark.parametrize("case", CASES)
+@numpy_2
 def test_a_pickled_optimiser_of_the_first_release_is_its_checkpoint(case):
     assert unpickled(case).state() == mt.load(FIRST / f"{case}.ckpt", **code_of(case)).state()
 
 
+@numpy_2
 def test_a_pickle_of_the_first_release_keeps_the_users_parts():
     opt = unpickled("own-part")
     assert opt._engine.strategy.step_size.updates == 20
     assert drive(opt, lambda x: -x[0], 100)[:, 0].max() == pytest.approx(1.5)
 
 
+@numpy_2
 def test_a_pickled_result_and_history_of_the_first_release_open():
     result, facts = unpickled("result"), recorded(PICKLES, "expected", "result")
     assert isinstance(result, mt.Result)
@@ -127,17 +131,20 @@ def test_a_pickled_result_and_history_of_the_first_release_open():
         assert [len(history.x), history.best[-1]] == [20, facts["fun"]]
 
 
+@numpy_2
 def test_an_old_pickle_opens_in_a_program_that_has_imported_nothing():
     script = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb')).nfev)"
     assert subprocess.check_output([sys.executable, "-c", script, PICKLES / "auto.pkl"], text=True).strip() == "6"
 
 
+@numpy_2
 def test_a_pickled_pycma_strategy_of_the_first_release_goes_on():
     es, facts = unpickled("pycma"), recorded(PICKLES, "expected", "pycma")
     assert [*es.mean, es.sigma, es.result.fbest] == pytest.approx([*facts["mean"], facts["sigma"], facts["fun"]])
     assert es.optimize(bowl).result.fbest < 1e-8
 
 
+@numpy_2
 def test_a_nevergrad_dump_with_parts_goes_on():
     pytest.importorskip("nevergrad")
     optimizer = unpickled("nevergrad-parts")
