@@ -22,6 +22,7 @@ COMMANDS = {
     "parallel": "the time to the optimum on a pool of workers",
     "overhead": "the optimiser's own time and memory",
     "optuna": "MutandisSampler beside Optuna's own samplers",
+    "pycma": "the usual ask-and-tell loop, under mutandis_pycma and under pycma",
     "papers": "the figures and tables of the five papers, measured beside their laws",
 }
 
