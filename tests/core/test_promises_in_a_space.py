@@ -74,6 +74,16 @@ def test_a_constraint_that_depends_on_the_option(solve, costly):
     assert g(result.x) <= 0
 
 
+def test_an_option_is_not_dropped_on_its_way_to_a_costly_constraint(seed):
+    """The best option is first met where it is infeasible, or with a wrong integer."""
+
+    def problem(p):
+        return f(p), p["x"] - {"a": 3, "b": 0.5, "c": -9}[p["c"]]
+
+    results = [mt.minimize(problem, SPACE, budget=1000, target=0.251, seed=10 * seed + run) for run in range(12)]
+    assert [result.x["c"] for result in results] == ["b"] * 12
+
+
 @pytest.mark.parametrize("options", [{"budget": 5000}, {"noisy": True}], ids=["exact", "noisy"])
 def test_a_copy_with_points_pending_goes_on_bit_for_bit(create, options):
     opt = create(xtol=0.05, **options)

@@ -1,6 +1,7 @@
 """The best point, and the searches of the numbers that follow it."""
 
 import math
+from collections.abc import Iterator
 from enum import IntEnum
 
 import numpy as np
@@ -19,6 +20,8 @@ POLISH_STEPS = 0.3
 # A rival is reviewed after this many evaluations for each real, and as many more. It goes on if its distance from the
 # best value has shrunk by the second factor since the last review.
 REVIEW_AFTER, CATCHING_UP = 3, 0.5
+# A rival with a better value has this many reviews to meet the constraints. More are lost on options that never can.
+REVIEWS_TO_BECOME_FEASIBLE = 10
 # So many of the latest rivals are remembered, so that they are not taken again.
 RIVALS_KEPT = 1000
 # Points are the same minimum if they agree to the first share of the first step sizes, or their values to the second.
@@ -164,17 +167,31 @@ class Incumbent:
         assert engine is not None
         if engine.nfev >= (len(gaps) + 1) * REVIEW_AFTER * (engine.task.dimension + 1):
             gaps.append(self.rival.value - self.value)
+        if min(gaps[-2:], default=0) < 0:  # it is or was ahead, at a point that is not feasible
+            return len(gaps) < REVIEWS_TO_BECOME_FEASIBLE
         return len(gaps) < 2 or 0 < gaps[-1] < CATCHING_UP * gaps[-2]
 
     def _begin_a_rival(self, memory: Memory) -> None:
-        """Take the best combination that has not had its turn; first of those with one other option."""
+        """Take the first candidate that has not had its turn."""
         self.rival.end()
         self.rival_gaps = []
-        changes = (memory.x != self.x)[:, self._is_category].sum(axis=1)
         had_their_turn = set(self.rivals)
-        for row in np.lexsort((memory.merits(), changes > 1)).tolist():
-            key = fingerprint(memory.x[row, self._is_category])
-            if changes[row] and key not in had_their_turn and memory.values[row] < math.inf:
+        for start, identifying in self._candidates(memory):
+            if (key := fingerprint(start[identifying])) not in had_their_turn:
                 self.rivals = [*self.rivals[1 - RIVALS_KEPT :], key]
-                self.rival.begin(memory.x[row], POLISH_STEPS, noisy=False)
+                self.rival.begin(start, POLISH_STEPS, noisy=False)
                 return
+
+    def _candidates(self, memory: Memory) -> Iterator[tuple[Array, Mask]]:
+        """Where rivals may start, each with the variables that tell it from the others.
+
+        First comes the best point of each combination, beginning with those that have one other option. A rival holds
+        its integers, which may be the wrong ones, so those options then get a turn with the numbers of the best point.
+        """
+        changes = (memory.x != self.x)[:, self._is_category].sum(axis=1)
+        rows = np.lexsort((memory.merits(), changes > 1))
+        rows = rows[(changes[rows] > 0) & (memory.values[rows] < math.inf)]
+        for x in memory.x[rows]:
+            yield x, self._is_category
+        for x in memory.x[rows[changes[rows] == 1]]:
+            yield np.where(self._is_category, x, self.x), self._variables.integer
