@@ -22,6 +22,8 @@ SAMPLES = Path(__file__).parents[1] / "samples"
 WRITER = runpy.run_path(str(SAMPLES / "write_optuna_study.py"))
 STUDIES = WRITER["STUDIES"]
 smooth, mixed = STUDIES["smooth"], STUDIES["mixed"]
+optuna_5 = pytest.mark.skipif(not hasattr(optuna.Trial, "set_constraint"), reason="`mixed` needs Optuna 5")
+MIXED = pytest.param("mixed", marks=optuna_5)
 
 
 def open_study(path, sampler, name="study"):
@@ -50,7 +52,7 @@ class Halving:
     ("file", "objective", "options"),
     [
         ("study.db", smooth, {}),
-        ("study.log", mixed, {}),
+        pytest.param("study.log", mixed, {}, marks=optuna_5),
         ("study.log", smooth, {"strategy": "mu_lambda", "step_size": Halving()}),
     ],
 )
@@ -76,6 +78,7 @@ def test_tuples_as_choices_although_a_journal_returns_lists(tmp_path, seed):
     assert [trial.value for trial in study.trials] == [trial.value for trial in unbroken.trials]
 
 
+@optuna_5
 def test_workers_that_take_turns_make_one_search(seed):
     alone, storage = optuna.create_study(sampler=MutandisSampler(seed=seed)), optuna.storages.InMemoryStorage()
     alone.optimize(mixed, 90)
@@ -173,12 +176,12 @@ def assert_that_it_goes_on(journal, name, trials):
         assert min(trial.values[i] for trial in study.best_trials) < 1e-2
 
 
-@pytest.mark.parametrize("name", ["smooth", "mixed"])
+@pytest.mark.parametrize("name", ["smooth", MIXED])
 def test_a_study_of_the_first_release_goes_on(name, tmp_path):
     assert_that_it_goes_on(shutil.copy(SAMPLES / "optuna-study-1.jsonl", tmp_path), name, 500)
 
 
-@pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.parametrize("name", [MIXED if name == "mixed" else name for name in STUDIES])
 def test_a_study_of_the_second_format_goes_on(name, tmp_path):
     journal = tmp_path / "optuna-study-2.jsonl"
     if (SAMPLES / journal.name).exists():

@@ -74,7 +74,8 @@ def test_the_plot_shows_value_step_size_and_variables(solve, pyplot):
     np.testing.assert_equal([line.get_ydata() for line in variables.lines], result.history.x.T)
 
 
-@pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
+# Matplotlib 3.7 gets a DeprecationWarning from pyparsing that is a UserWarning too.
+@pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning", "ignore::DeprecationWarning:matplotlib")
 @pytest.mark.parametrize(
     "f",
     [lambda x: np.nan, lambda x: 0, lambda x: sphere(x) - 5, lambda x: (sphere(x), 1.0), lambda x: float(x[0] < 1)],

@@ -64,7 +64,8 @@ class Panel:
         for series, colour in zip(self.series, cycle(COLOURS)):
             values, errors = zip(*series.measured, strict=True)
             style = "o" if series.law or series.names else "o:"
-            axes.errorbar(series.x, values, errors, fmt=style, ms=4, linewidth=1, color=colour, label=series.label)
+            bars = errors if np.isfinite(errors).any() else None  # Matplotlib 3.7.0 needs a finite one
+            axes.errorbar(series.x, values, bars, fmt=style, ms=4, linewidth=1, color=colour, label=series.label)
             if series.law is not None:
                 grid = (np.geomspace if self.log_x else np.linspace)(min(series.x), max(series.x), 30)
                 axes.plot(grid, [series.predicted(x) for x in grid], color=colour, linewidth=1.2)
