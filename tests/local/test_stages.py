@@ -80,6 +80,17 @@ def test_the_trust_region_needs_few_digits(seen, seed):
     assert rosenbrock(search.x) < 1e-7 and ground.nfev < 200
 
 
+@pytest.mark.parametrize(("power", "share"), [(2, 0.7), (1, 1.5)])
+def test_the_trust_region_takes_the_root_of_a_steep_function_only(power, share, seed):
+    def evaluations(takes_roots):
+        ground = Ground(lambda x: ellipsoid(x - 1, 100) ** power, np.full(5, 4.0), seed)
+        ground.region.takes_roots = takes_roots
+        ground.run(TrustRegion.at(ground.position(1.0)), until=1e-8)
+        return ground.nfev
+
+    assert evaluations(True) < share * evaluations(False)
+
+
 def test_the_trust_region_ends_exactly_on_a_bound(seed):
     ground = Ground(lambda x: sphere(x - [2, 0.5, -1]), [0.5] * 3, seed, bounds=(0, 1))
     ground.run(search := TrustRegion.at(ground.position()))
@@ -87,7 +98,7 @@ def test_the_trust_region_ends_exactly_on_a_bound(seed):
 
 
 def descent_on(ground):
-    return Descent.at(ground.x0, np.empty(0), None, ground.region, scales=True, roots=False)
+    return Descent.at(ground.x0, np.empty(0), None, ground.region, scales=True)
 
 
 def test_the_descent_solves_a_quadratic_in_about_n_gradients(seed):

@@ -82,14 +82,14 @@ class Descent:
     ended: bool = False
 
     @classmethod
-    def at(cls, x: Array, responses: Array, rows: Array | None, region: Region, scales: bool, roots: bool) -> "Descent":
+    def at(cls, x: Array, responses: Array, rows: Array | None, region: Region, scales: bool) -> "Descent":
         """Begin at `x`, whose `responses` may be empty. rowsᵀ·rows is the inverse Hessian, if there is a guess at it.
 
-        With `scales` it may scale the variables apart, and with `roots` go on with a root of steep positive values.
+        With `scales` it may scale the variables apart.
         """
         guessed = rows is not None
         metric = InverseHessian.guessed(np.eye(len(x)) if rows is None else rows / region.steps)
-        power = Power() if roots else None
+        power = Power() if region.takes_roots else None
         return cls(Site(0, 0.0, x, responses), region.steps, metric, power, scales and not guessed, calibrated=guessed)
 
     @property

@@ -9,6 +9,7 @@ from mutandis.common.arrays import Array, Indices, lapack
 from mutandis.common.stored import record
 from mutandis.local.merit import Merit
 from mutandis.local.region import Region
+from mutandis.local.root import RootModel
 from mutandis.models.least_change import LeastChange
 from mutandis.models.least_distance import box_rows
 from mutandis.models.quadratic import coefficients
@@ -24,6 +25,8 @@ FLATTEST, SLOPE = 1e-3, 0.1
 WALL = 1e4
 # The next trial aims inside each constraint by this share of the last trial's miss.
 MARGIN = 0.3
+# Equalities are looked for among this many of the nearest constraints, since the cost grows with their square.
+MOST_PAIRED = 400
 # The prior on the change of the Hessian, as a share of the change of value over the radius. Noise is weighed by it.
 PRIOR = 1.0
 # The gradient is open in a direction whose precision is below this: the points are too few or too far there.
@@ -66,6 +69,9 @@ class LocalQuadratic:
     """The part of the value's Hessian that their own curvature adds."""
     second_order_score: float = 0.0
     """In what share of the latest trials the model has predicted better with that part than without."""
+
+    root: RootModel | None = None
+    """A rival that sets the steps while it predicts better. It needs a positive value, and no constraints."""
 
     @classmethod
     def flat(cls, frame: Array, count: int, size: float) -> "LocalQuadratic":
@@ -135,10 +141,14 @@ class LocalQuadratic:
         changes = outcomes[rows, :count] - responses
         if len(self.residuals):
             gradients, hessians = self._fit_residuals(regression, changes, outcomes[rows, count:] - self.residuals)
+        elif count == 1 and responses[0] > 0 and region.takes_roots:
+            gradients, hessians = self._fit_with_root(regression, changes, responses[0])
         else:
+            self.root = None
             gradients, hessians = regression.fit(changes, self.hessians)
         if not math.isfinite(np.abs(hessians).sum() + np.abs(gradients).sum()):
             self.hessians = np.zeros_like(hessians)
+            self.root = None
             return False
         if region.cheap:
             gradients[1 : 1 + region.cheap] = region.cheap_gradients(x, responses).dot(radius * self.metric)
@@ -156,6 +166,8 @@ class LocalQuadratic:
             here = np.flatnonzero((known == x).all(axis=1))
             self.residuals = outcomes[here[-1], len(responses) :].copy() if len(here) else np.empty(0)
         self.hessians = self.hessians * (radius / self.radius) ** 2
+        if self.root is not None:
+            self.root.hessian = self.root.hessian * (radius / self.radius) ** 2
         self.centre = x
         self.radius = radius
         self.levels = responses
@@ -165,6 +177,16 @@ class LocalQuadratic:
         squares = np.square(z).sum(axis=1)
         rows = np.flatnonzero((squares > 1e-12) & (squares < 1e30) & (values <= self._ceiling(self.levels[0], squares)))
         return rows[np.argpartition(squares[rows], most)[:most]] if len(rows) > most else rows
+
+    def _fit_with_root(self, regression: LeastChange, changes: Array, level: float) -> tuple[Array, Array]:
+        """The plain model. That of the root is fitted beside it."""
+        root = self.root = self.root or RootModel(level, self.gradients[0], self.hessians[0])
+        root.move_to(level)
+        both = np.concatenate([changes, root.compressed(changes)], axis=1)
+        gradients, hessians = regression.fit(both, np.array([self.hessians[0], root.hessian]))
+        root.gradient = gradients[1]
+        root.hessian = hessians[1]
+        return gradients[:1], hessians[:1]
 
     def _fit_residuals(self, regression: LeastChange, changes: Array, moves: Array) -> tuple[Array, Array]:
         """The model of a sum of squares, from how the residuals r have moved: by d.
@@ -184,14 +206,17 @@ class LocalQuadratic:
         """The z of the minimum with |z| ≤ `reach`. With `merit`, that and the multipliers follow the solution."""
         frame = self.radius * self.metric
         count = len(self.levels) - 1
+        gradients, hessians = self.gradients, self.hessians
+        if self.root is not None and self.root.is_better:
+            gradients, hessians = self.root.gradient[None], self.root.hessian[None]
         if not count and not self.all_multipliers.any():
-            curvatures, axes, _ = lapack().dsyevd(self.hessians[0])
-            z = ball_step(self.gradients[0], curvatures, axes, reach)
+            curvatures, axes, _ = lapack().dsyevd(hessians[0])
+            z = ball_step(gradients[0], curvatures, axes, reach)
             if region.contains(self.centre + frame.dot(z)):
                 return z
         walls, heights = box_rows(self.centre, frame, region.lower, region.upper)
         guess = self.all_multipliers if len(self.all_multipliers) else np.zeros(count + len(heights))
-        model = Model(np.append(0.0, self.levels[1:] + self._margins()), self.gradients, self.hessians)
+        model = Model(np.append(0.0, self.levels[1:] + self._margins()), gradients, hessians)
         z, multipliers = constrained_ball_step(model, walls, heights, reach, guess)
         if merit is not None:
             self.all_multipliers = multipliers
@@ -201,6 +226,8 @@ class LocalQuadratic:
 
     def gain(self, z: Array, merit: Merit, met: int) -> float:
         """By how much the merit should fall over the step `z`, after which the first `met` constraints hold."""
+        if self.root is not None and self.root.is_better:
+            return -self.root.change(z)
         changes = (self.gradients + self.hessians.dot(z) / 2).dot(z)
         if len(changes) == 1:
             return -float(changes[0])
@@ -211,12 +238,14 @@ class LocalQuadratic:
 
     def note_miss(self, x: Array, responses: Array, cheap: int) -> None:
         """Compare a trial with the model. The `cheap` constraints come first, and are always met."""
-        if len(responses) == 1 and not len(self.second_order):
+        if len(responses) == 1 and not len(self.second_order) and self.root is None:
             return
         z = self.inverse.dot(x - self.centre) / self.radius
         misses = responses - Model(self.levels, self.gradients, self.hessians).at(z)
         self.misses = np.abs(misses[1:])
         self.misses[:cheap] = 0
+        if self.root is not None:
+            self.root.compare(z, responses[0] - self.levels[0], misses[0])
         if len(self.second_order):  # as in NL2SOL (Dennis, Gay and Welsch, 1981)
             part = z.dot(self.second_order).dot(z) / 2
             miss_without = misses[0] + (part if self.second_order_score > SCORE else 0)
@@ -245,6 +274,9 @@ class LocalQuadratic:
         self.inverse = inverse.dot(self.inverse)
         self.gradients = self.gradients.dot(change)
         self.hessians = np.matmul(change, np.matmul(self.hessians, change))
+        if self.root is not None:
+            self.root.gradient = self.root.gradient.dot(change)
+            self.root.hessian = change.dot(self.root.hessian).dot(change)
         if len(self.second_order):
             self.second_order = change.dot(self.second_order).dot(change)
 
@@ -260,8 +292,10 @@ class LocalQuadratic:
         margins = MARGIN * self.misses + rounding
         self.misses = self.misses / 2
         # An equality is two opposite constraints. The aim stays between them.
-        units = normals / (np.hypot.reduce(normals, axis=1, initial=0.0)[:, None] + 1e-300)
-        first, second = np.nonzero(units.dot(units.T) < -1 + 1e-9)
+        slopes = np.hypot.reduce(normals, axis=1, initial=0.0) + 1e-300
+        nearest = np.sort(np.argsort(np.abs(self.levels[1:]) / slopes)[:MOST_PAIRED])
+        units = normals[nearest] / slopes[nearest, None]
+        first, second = nearest[np.argwhere(units.dot(units.T) < -1 + 1e-9).T]
         gaps = -(self.levels[1 + first] + self.levels[1 + second])
         margins[first] = np.minimum(margins[first], 0.45 * np.maximum(gaps, 0))
         return margins

@@ -43,6 +43,8 @@ class Region:
         self.rng = rng
         self.xtol = xtol
         self.ftol = ftol
+        self.takes_roots = False
+        """Whether a search may model a root of steep, positive values."""
         self.held = variables.x0
         """A whole point, which gives the integer variables their values."""
         self.steps = variables.sigma0[self.continuous]

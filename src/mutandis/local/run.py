@@ -340,4 +340,4 @@ class LocalRun:
             self._descend(search.x, search.responses, search.model.inverse_hessian_root())
 
     def _descend(self, x: Array, responses: Array, root: Array | None) -> None:
-        self._enter(Descent.at(x, responses, root, self.region, "scaling" in self._uses, "power" in self._uses))
+        self._enter(Descent.at(x, responses, root, self.region, "scaling" in self._uses))

@@ -73,6 +73,7 @@ class Auto(Shell):
         self.search = GlobalSearch(self.cma, self.archive, self.uses)
         self.schedule = Schedule(task, self.popsize)
         self.region = Region(variables, task.constraints, self.archive, task.rng, task.xtol, task.ftol, self.residuals)
+        self.region.takes_roots = "power" in self.uses
         self.region.steps = guessed_scales(variables)[self.region.continuous]
         looks_for_noise = set() if task.noisy is False else {"repeats"}
         self.local = LocalRun(self.region, self.uses | looks_for_noise, may_leave=self.schedule.is_ample)
