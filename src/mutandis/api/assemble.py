@@ -25,7 +25,7 @@ MAX_OBJECTIVES = 5
 # What `restore` may change, since no stored state depends on it.
 CHANGEABLE = ("budget", "target", "xtol", "ftol")
 # What stored data of the wrong form leads to.
-DAMAGE = (LookupError, AttributeError, ValueError)
+DAMAGE = (AttributeError, LookupError, TypeError, ValueError)
 
 
 def assemble(
@@ -88,7 +88,7 @@ def upgraded(state: Any) -> dict[str, Any]:
         )
     try:
         return migrate(state)
-    except (*DAMAGE, TypeError) as error:
+    except DAMAGE as error:
         raise ValueError(f"the stored state is damaged: {error!r}") from error
 
 
@@ -102,7 +102,7 @@ def reassemble(state: Any, given: dict[str, Any]) -> Engine:
         old_limits = read_recipe({key: recipe[key] for key in ("budget", "xtol", "ftol")}, {})
         for key in set(options_of(assemble)) - {"seed"} - arguments.keys():
             raise KeyError(key)
-    except DAMAGE as error:
+    except (AttributeError, LookupError, ValueError) as error:  # a TypeError names code that is missing from `given`
         raise ValueError(f"the stored arguments are damaged: {error!r}") from error
     for key in given.keys() - open_to_change:
         raise TypeError(f"the saved run cannot take {key}=...; it can take {', '.join(open_to_change)}")
@@ -111,7 +111,7 @@ def reassemble(state: Any, given: dict[str, Any]) -> Engine:
         raise ValueError(f"this is not the space of the saved run: {difference}")
     try:
         revive(state["state"], engine)
-    except (*DAMAGE, TypeError) as error:
+    except DAMAGE as error:
         raise ValueError(f"the stored state is damaged, or is that of other parts: {error!r}") from error
     _check_constraint_count(engine)
     if any(arguments[key] != value for key, value in old_limits.items()):

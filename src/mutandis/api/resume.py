@@ -6,16 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from mutandis.api.assemble import CHANGEABLE, reassemble, upgraded
+from mutandis.api.assemble import CHANGEABLE, DAMAGE, reassemble, upgraded
 from mutandis.api.optimizer import Optimizer
 from mutandis.checkpoint.file import CheckpointFile, PathLike, Record, read_checkpoint
 from mutandis.checkpoint.recipe import space_difference, write_recipe
 from mutandis.checkpoint.state import revive
 from mutandis.common.outcomes import describe
 from mutandis.loop.ledger import Ledger
-
-# What data of the wrong form leads to, though its checksum is right.
-DAMAGE = (AttributeError, LookupError, TypeError, ValueError)
 
 
 def load(path: PathLike, **given: Any) -> Optimizer:
