@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mutandis.common.arrays import Array
+from mutandis.common.outcomes import AGREEMENT
 from mutandis.common.stored import record
 
 # The tiny step, as a share of the variable, or at 0 of its scale. Only double precision can tell it from no step.
@@ -14,8 +15,6 @@ TINY = 1e-11
 STEEPEST = 10.0
 # The relative rounding error of a value in double precision, and of one in single precision or printed.
 DOUBLE, SHORT = 1e-15, 1e-7
-# Two values of one point that agree to this share differ by rounding, as sums over threads do.
-AGREEMENT = 1e-12
 
 
 @record

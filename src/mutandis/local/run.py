@@ -277,6 +277,7 @@ class LocalRun:
         elif position.responses[0] > account.record or has_run_away:
             self._end(Outcome.UNFINISHED, position)
         else:
+            account.curvatures = np.empty(0)  # from here on the steps are too short to judge ruggedness by
             account.rough = isinstance(stage, Descent) and len(stage.gains) < region.n
             travelled = np.minimum(np.abs(position.x - region.start), np.abs(position.x))
             region.steps = np.maximum(region.steps, TRAVELLED * travelled)

@@ -7,9 +7,9 @@ import numpy as np
 
 from mutandis.common.arrays import Array, Indices
 from mutandis.common.batch import Batch
+from mutandis.common.outcomes import AGREEMENT
 from mutandis.common.request import Request
 from mutandis.common.stored import keys
-from mutandis.local.precision import AGREEMENT
 from mutandis.strategies.cma import CMA
 
 # Noise is faint below this share of the value, and of what the value has been seen to change.
