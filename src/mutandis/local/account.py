@@ -56,6 +56,8 @@ class Account:
     """Where its opening began, and the responses there. Empty if it has had none."""
     curvatures: Array = field(default_factory=lambda: np.empty(0))
     """The most curvature along each axis that the opening's steps allow, until `rugged` has been judged by it."""
+    kink_steps: Array = field(default_factory=lambda: np.empty(0))
+    """Those of its latest check."""
     looked_at: int = 0
     value: float = math.inf
     """The value when it was last compared with the record, after `looked_at` results."""

@@ -138,6 +138,16 @@ class Check(Probing):
         rises = self.changes[own]
         return self.moves[own] * (self.probes.lengths[own] * np.sqrt(rises[0] / rises))[:, None]
 
+    def kink_steps(self) -> Array:
+        """A step in each variable, such that all rise alike if this is a kink. Empty unless every axis has risen."""
+        rays = slice(2 * self.axes)
+        rose = self.rays[rays] == Ray.RISES
+        if not (self.axes and rose.reshape(-1, 2).any(axis=1).all()):
+            return np.empty(0)
+        lengths = rose * np.abs(self.moves[rays]).max(axis=1) * self.probes.lengths[rays]
+        rises = np.where(rose, self.changes[rays], 0).reshape(-1, 2).sum(axis=1)
+        return lengths.reshape(-1, 2).sum(axis=1) * (rises.min() / rises)
+
     def next_position(self) -> Position:
         """The point to go on from, with a frame that is as wide as the probes had to be."""
         old = self.position

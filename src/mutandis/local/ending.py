@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from enum import Enum, auto
 
+from mutandis.common.arrays import Array
 from mutandis.common.stored import record
 from mutandis.local.protocol import Position
 
@@ -34,3 +35,5 @@ class Ending:
 
     outcome: Outcome
     position: Position
+    kink_steps: Array
+    """A step in each variable, such that all rise alike if this is a kink. Empty if no check has measured them."""

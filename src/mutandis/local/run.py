@@ -215,7 +215,7 @@ class LocalRun:
         self.gauge.queue = []
         if not (np.isfinite(position.frame).all() and position.frame.any()):
             position = Position.at(position.x, position.responses, np.diag(self.region.steps))
-        self.ending = Ending(outcome if position.has_value else Outcome.NOTHING, position)
+        self.ending = Ending(outcome if position.has_value else Outcome.NOTHING, position, self.account.kink_steps)
 
     def _review(self, stage: Stage) -> None:
         """After results: break off a stage that should not go on, or ask for a measurement that is due."""
@@ -290,6 +290,7 @@ class LocalRun:
         unfinished = finding is Finding.BETTER_POINT
         is_proof = finding is Finding.MINIMUM and self.region.precision.exact
         too_coarse = check.too_coarse(self.gauge.span, self.region)
+        account.kink_steps = check.kink_steps()
         if too_coarse.any() and account.rescalings < RESCALINGS:
             account.rescalings += 1
             self.region.steps = np.where(too_coarse, np.abs(position.x), self.region.steps)

@@ -201,6 +201,15 @@ def test_kinks_in_mixed_units(seed):
     assert result.fun < 1e-6
 
 
+@pytest.mark.parametrize("start", [0.0, 1.0])
+def test_coupled_kinks_in_mixed_units(start, seed):
+    """A narrow run of CMA-ES that has the local search's steps stalls where that has, far from the minimum."""
+    units, optimum = np.array([7e5, 5e-9, 3e2, 2e-7]), np.array([-1.2, -2.9, 1.1, 3.8])
+    mixing = np.linalg.qr(np.random.default_rng(3).normal(size=(4, 4)))[0]
+    result = mt.minimize(lambda x: np.abs(mixing @ (x / units - optimum)).sum(), np.full(4, start), seed=seed)
+    assert result.fun < 1e-4
+
+
 def test_an_equality_whose_units_only_its_right_hand_side_shows(seed):
     volume = NonlinearConstraint(lambda x: np.pi * x[0] ** 2 * x[1], 1e-9, 1e-9)
     result = mt.minimize(lambda x: 2 * np.pi * x[0] * x.sum(), [1, 1], bounds=(0, None), constraints=volume, seed=seed)

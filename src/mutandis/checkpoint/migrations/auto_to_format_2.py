@@ -156,4 +156,5 @@ def _findings(best: Any, x0: Any) -> dict[str, Any]:
         violation=math.inf,
         confirmed=False,
         doubted=False,
+        retried_at=None,
     )

@@ -17,7 +17,7 @@ from mutandis.local.region import Region
 from mutandis.local.run import NOTE_WIDTH, TRUST_REGION_UP_TO, LocalRun
 from mutandis.models.archive import Archive, ResidualArchive
 from mutandis.step_size.protocol import StepSize
-from mutandis.strategies.auto.findings import Findings
+from mutandis.strategies.auto.findings import STUCK, Findings
 from mutandis.strategies.auto.global_search import GlobalSearch
 from mutandis.strategies.auto.neighbours import Neighbours
 from mutandis.strategies.auto.noise import is_noise
@@ -35,8 +35,6 @@ MECHANISMS = (
 LOCAL_UP_TO = 1200
 # Generations without better integer values before a local search polishes the other variables, and before a restart.
 POLISH_AFTER, SETTLED_AFTER = 8, 15
-# The outcomes of a local search that a narrow run of CMA-ES may get past.
-STUCK = (Outcome.STALLED, Outcome.UNFINISHED)
 
 
 class Auto(Shell):
@@ -206,6 +204,8 @@ class Auto(Shell):
         return self.is_local
 
     def restart(self) -> bool:
+        if self._retry_at_a_kink():
+            return True
         if not self._integers_have_settled:  # such a run is cut short before it has told neighbours apart
             self.findings.confirm()
         if self.cma.restarts:
@@ -214,6 +214,14 @@ class Auto(Shell):
             # The run is over, so the distribution goes back to the answer.
             self.search.begin(self.findings.best.x[0], SHORTEST * self.region.steps, self.popsize)
         return self.cma.restarts
+
+    def _retry_at_a_kink(self) -> bool:
+        """Start CMA-ES afresh where the searches are stuck, before that counts as a minimum."""
+        if self.task.space.integers or not self._can_polish:
+            return False
+        if (steps := self.findings.retry()) is not None:
+            self.search.begin(self.findings.x, steps, self.cma.first_popsize)
+        return steps is not None
 
     def _run_is_pointless(self) -> bool:
         """Whether CMA-ES is settling on polished integers, on a minimum that is known, or above the record."""

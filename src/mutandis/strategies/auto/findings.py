@@ -19,8 +19,12 @@ from mutandis.strategies.auto.progress import feasible_value
 SIGNIFICANT, SHARE = 5.0, 1e-12
 # Two points are the same minimum if they agree to this share of every variable's scale.
 SAME_PLACE = 1e-6
+# A fresh run at a kink has steps this many times the check's probes.
+RETRY_WIDTH = 1e3
 # The outcomes of a search whose check has seen nothing better.
 FINISHED = (Outcome.CONVERGED, Outcome.STALLED)
+# Those that a narrow run of CMA-ES may get past.
+STUCK = (Outcome.STALLED, Outcome.UNFINISHED)
 # Those of a search whose point deserves another.
 CUT_SHORT = (Outcome.ABANDONED, Outcome.UNFINISHED)
 
@@ -28,7 +32,7 @@ CUT_SHORT = (Outcome.ABANDONED, Outcome.UNFINISHED)
 class Findings:
     """Answers two questions: does the best point still need a local search, and is it a minimum?"""
 
-    stored = keys("best", "ending", "x", "reach", "value", "violation", "confirmed", "doubted")
+    stored = keys("best", "ending", "x", "reach", "value", "violation", "confirmed", "doubted", "retried_at")
 
     def __init__(self, region: Region) -> None:
         self._region = region
@@ -48,6 +52,8 @@ class Findings:
         """Whether `ending` is a minimum: by its own check, or since CMA-ES has found nothing better either."""
         self.doubted = False
         """Whether `ending` has had a second check, along the line to the end of another search."""
+        self.retried_at: Array | None = None
+        """Where CMA-ES last began afresh, to get past a kink."""
 
     @property
     def has_moved_on(self) -> bool:
@@ -133,6 +139,18 @@ class Findings:
         self.doubted = True
         frame = triangular_root(np.vstack([position.frame.T, line[region.continuous]]))
         return dataclasses.replace(position, frame=frame)
+
+    def retry(self) -> Array | None:
+        """The step sizes for a fresh run of CMA-ES at a kink; None if there is no kink, or it has had such a run.
+
+        A search that is stuck has steps of the wrong shape, and so has the narrow run that inherits them.
+        """
+        if self.ending is None or self.ending.outcome not in STUCK or not len(steps := self.ending.kink_steps):
+            return None
+        if self.retried_at is not None and (np.abs(self.x - self.retried_at) <= steps).all():
+            return None
+        self.retried_at = self.x
+        return RETRY_WIDTH * steps
 
     def confirm(self) -> None:
         """Take note that a second kind of search has ended with nothing better.

@@ -14,7 +14,8 @@
 | NEW_START    | Local, from a random point            | EVOLUTION if it stalls at a record, else a restart |
 
 A restart is NEW_START, or EVOLUTION with a larger population, as the `Schedule` says. A problem with integer
-variables begins with EVOLUTION, unless the scales of its other variables are in doubt.
+variables begins with EVOLUTION, unless the scales of its other variables are in doubt. Where both kinds of search are
+stuck at a kink, EVOLUTION runs once more from there, before a restart or the end.
 
 A local search sets its own steps (`mutandis.local`). Only `GlobalSearch` and the update of CMA-ES itself change the
 step size of CMA-ES; the surrogate and the noise gauge advise. From outside, through `Shell`, the optimiser keeps
