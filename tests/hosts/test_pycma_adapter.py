@@ -290,3 +290,10 @@ def test_a_noisy_loop_in_many_variables_spends_few_points_on_repeats(quiet, seed
     repeats = len(f.points) - len({x.tobytes() for x in f.points})
     assert 10 < repeats < 0.03 * len(f.points)
     assert sphere(es.mean) < 650
+
+
+def test_generations_too_small_for_a_gradient_still_descend_quickly(quiet):
+    """Ten points hold no trial with its ten probes. pycma needs about 500 generations."""
+    es = cma.CMAEvolutionStrategy(np.zeros(10), 0.5, quiet | {"ftarget": 1e-8}).optimize(cma.ff.rosen)
+    assert es.best.f <= 1e-8
+    assert es.countiter < 130

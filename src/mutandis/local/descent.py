@@ -106,7 +106,9 @@ class Descent:
 
     @property
     def wanted(self) -> int:
-        return 1 if self.line else self.centre.wanted(len(self.moves) or len(self.unit))
+        if self.line:
+            return self.line.leader.wanted(len(self.moves)) if self.line.settled else 1
+        return self.centre.wanted(len(self.moves) or len(self.unit))
 
     def propose(self, k: int, region: Region) -> list[Proposal]:
         if self.line:
@@ -123,6 +125,8 @@ class Descent:
             site.receive(evaluation._replace(responses=None) if self._is_wall(site, evaluation) else evaluation)
         if self.line and self.line.is_complete:
             self._continue_line_search(self.line, region)
+        elif self.line and self.line.settled:
+            self.line.leader.allow_repeats()
         if not self.line and not self.ended:
             self._await_gradient(region)
         return bool(ours)
@@ -270,6 +274,8 @@ class Descent:
             self.evaluated = best
             if not self.ended:
                 self._learn_and_aim(jacobian, region)
+        elif not line.settled and line.leader.has_probes_to_ask:
+            line.settle(best)
         elif not probed and len(tried) < TRIALS and self._may_try(line, minimum, region):
             line.lead(minimum, region)
         else:

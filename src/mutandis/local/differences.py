@@ -63,6 +63,10 @@ class Site:
         """Whether every probe has come back, or failed for good."""
         return self.probes is not None and not self.probes.open.any()
 
+    @property
+    def has_probes_to_ask(self) -> bool:
+        return self.probes is None or bool(self.probes.due.any())
+
     def wanted(self, probes: int) -> int:
         """How many points it needs next, if it is to have so many `probes`."""
         due = probes if self.probes is None else int(self.probes.due.sum())
