@@ -104,10 +104,14 @@ class Account:
         self.looked_at = self.spent
         return before - self.value < GAP * (self.value - self.record) < math.inf
 
-    def should_leave(self, stage: Stage) -> bool:
-        """Whether to leave a rugged function to CMA-ES. A descent that has a model's curvature is quick to finish."""
+    def should_leave(self, stage: Stage, may_descend: bool) -> bool:
+        """Whether to leave a rugged function to CMA-ES.
+
+        A descent that has a model's curvature is quick to finish. Without one to come, the trust region leaves at once.
+        """
         if not (self.may_leave and self.rugged):
             return False
         if isinstance(stage, Descent):
             return stage.surveys
-        return isinstance(stage, TrustRegion) and self.spent > MOST_WHILE_RUGGED * (len(stage.x) + 1)
+        most = MOST_WHILE_RUGGED * (len(stage.x) + 1) if may_descend else 0
+        return isinstance(stage, TrustRegion) and self.spent > most

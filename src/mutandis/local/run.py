@@ -26,7 +26,7 @@ from mutandis.space.variables import HUGE
 
 # Past this many variables the trust region's fit costs more than it gains, and the descent takes its place.
 TRUST_REGION_UP_TO = 100
-# Past this many, the descent does not wait for it on an exact function.
+# Past this many, the descent does not wait for it on an exact function, and a small budget resumes no search.
 MANY = 15
 # Past the trust region's limit the opening is long, so it looks for noise after this many evaluations.
 NOISE_CHECK_AFTER = 50
@@ -234,7 +234,7 @@ class LocalRun:
             account.judge_ruggedness(stage.curvatures, RUGGED_IN_SURVEY)
         if precision.drifts or (precision.noise and self.gauge.is_loud):
             self._end(Outcome.NOISY, stage.position)
-        elif account.should_leave(stage):
+        elif account.should_leave(stage, may_descend="descent" in self._uses):
             self._end(Outcome.ABANDONED, stage.position)
         elif self._is_in_vain(stage):
             self._end(Outcome.UNFINISHED, stage.position)
@@ -305,6 +305,9 @@ class LocalRun:
         elif finding is Finding.PLATEAU:
             self._end(Outcome.PLATEAU, position)
         elif account.may_leave and (account.rugged or (unfinished and (account.rough or not account.may_resume))):
+            self._end(Outcome.ABANDONED, position)
+        elif unfinished and not account.may_leave and self.region.n > MANY:
+            # A search that stopped short has met a kink or a step, and a small budget has no room for another like it.
             self._end(Outcome.ABANDONED, position)
         elif unfinished and account.may_resume:
             account.resumptions += 1

@@ -7,6 +7,9 @@ import numpy as np
 import pytest
 
 import mutandis as mt
+from mutandis.local.account import Account
+from mutandis.local.protocol import Position
+from mutandis.local.trust_region import TrustRegion
 from mutandis.models.newton import newton_step
 from mutandis.models.quadratic import fit_quadratic
 from mutandis.strategies.auto.coordinator import MECHANISMS
@@ -158,3 +161,25 @@ def test_points_that_never_come_back_end_the_local_search(seed):
         if x[0] < 0.5:
             opt.tell(x, shifted_sphere(x))
     assert opt.result.fun < 0.27
+
+
+def test_a_gradient_that_takes_two_rounds_survives_lost_points(seed):
+    losses = np.random.default_rng(seed)
+    optimizer = mt.create("auto", np.zeros(10), 0.5, seed=seed)
+    for _ in range(200):
+        X = optimizer.ask(10)[losses.random(10) > 0.02]
+        optimizer.tell(X, [rosenbrock(x) for x in X])
+    assert optimizer.result.fun < 1e-8
+
+
+def test_without_a_descent_the_trust_region_leaves_a_rugged_function_at_once():
+    search = TrustRegion.at(Position.at(np.zeros(5), np.ones(1), np.eye(5)))
+    account = Account(may_leave=True, spent=50, rugged=True)
+    assert account.should_leave(search, may_descend=False)
+    assert not account.should_leave(search, may_descend=True)
+
+
+def test_in_many_variables_a_small_budget_leaves_a_kink_to_cma_es(seed):
+    start, optimum = np.random.default_rng(1).normal(size=20), np.linspace(-1, 1, 20)
+    result = mt.minimize(lambda x: np.abs(x - optimum).max(), start, 1.0, budget=1200, seed=seed)
+    assert result.fun < 0.8  # local searches alone end above 1

@@ -35,6 +35,9 @@ MECHANISMS = (
 LOCAL_UP_TO = 1200
 # Generations without better integer values before a local search polishes the other variables, and before a restart.
 POLISH_AFTER, SETTLED_AFTER = 8, 15
+# With restarts but no budget, the user may stop at any time. The first run of CMA-ES on a rugged function then has
+# this share of the usual width, to pay sooner.
+OPEN_ENDED = 0.5
 
 
 class Auto(Shell):
@@ -318,7 +321,9 @@ class Auto(Shell):
         elif has_metric:
             search.begin_wide(position, schedule.next_scales(), schedule.first_population())
         else:
-            search.begin(self.region.embed(position.x[None])[0], schedule.next_scales(), schedule.first_population())
+            is_open_ended = self.cma.restarts and self.task.budget is None and ending.outcome is Outcome.ABANDONED
+            scales = (OPEN_ENDED if is_open_ended else 1.0) * schedule.next_scales()
+            search.begin(self.region.embed(position.x[None])[0], scales, schedule.first_population())
 
     def _start_again(self) -> None:
         """Restart from a random point about one step from x0."""

@@ -20,6 +20,8 @@ GROW = 2
 AMPLE, MOST_AFFORDED = 300, 4
 # The best point gets its local search when this share of the budget is left, or so many times n + 1 evaluations.
 RESERVE, MOST_RESERVED = 0.3, 60
+# CMA-ES has at least so many times n + 1 evaluations before an abandoned search is taken up again.
+SHORTEST_TURN = 40
 # A measured scale replaces the first step size only if they differ by more than this factor.
 DIFFERENT = 10.0
 
@@ -75,8 +77,9 @@ class Schedule:
 
     @property
     def polish_is_overdue(self) -> bool:
-        """Whether CMA-ES has had as many evaluations as went before it."""
-        return self._task.nfev >= 2 * self.searched_at
+        """Whether CMA-ES has had as many evaluations as went before it, and enough to get anywhere."""
+        turn = max(self.searched_at, SHORTEST_TURN * (self._task.dimension + 1))
+        return self._task.nfev >= self.searched_at + turn
 
     @property
     def is_last_chance(self) -> bool:
