@@ -424,15 +424,9 @@ def test_a_dump_of_the_first_release_goes_on():
     assert optimizer.minimize(shifted_sphere).loss < 1e-3 * before
 
 
-@pytest.mark.skipif(np.__version__ < "2", reason="the samples hold arrays that NumPy 2 pickled")
 @pytest.mark.parametrize("name", WRITER["PROBLEMS"])
-def test_a_dump_of_the_second_format_goes_on(name, tmp_path, created):
-    folder = SAMPLES / "nevergrad-2"
-    if not folder.exists():  # the format is not frozen yet
-        folder = tmp_path
-        WRITER["write"](folder, name)
-    created.clear()
-    optimizer = Mutandis.load(folder / f"{name}.pkl")
+def test_a_dump_of_the_second_format_goes_on(name, created):
+    optimizer = Mutandis.load(SAMPLES / "nevergrad-2" / f"{name}.pkl")
     assert (optimizer.num_tell, optimizer.num_ask) == (40, 41)
     _, loss = WRITER["PROBLEMS"][name]()
     WRITER["advance"](optimizer, loss, 200)

@@ -184,10 +184,7 @@ def test_a_study_of_the_first_release_goes_on(name, tmp_path):
 @pytest.mark.parametrize("name", [MIXED if name == "mixed" else name for name in STUDIES])
 def test_a_study_of_the_second_format_goes_on(name, tmp_path):
     journal = tmp_path / "optuna-study-2.jsonl"
-    if (SAMPLES / journal.name).exists():
-        shutil.copy(SAMPLES / journal.name, journal)
-    else:  # the format is not frozen yet
-        WRITER["write"](journal, name)
+    shutil.copy(SAMPLES / journal.name, journal)
     assert_that_it_goes_on(journal, name, 150)
 
 
