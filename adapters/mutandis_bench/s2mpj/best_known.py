@@ -8,7 +8,8 @@ Constraints must hold within 1e-9 here, so that no target depends on the slack t
 solver gets there from the start, they start from feasible points that were found at random.
 
 Without --afresh a value only ever falls. The column "source" names the solver and where it started. NIST's
-certified values are never changed. Nor is BRKMCC's local minimum: beyond a pole, that function falls without end.
+certified values are never changed. Nor are the local minima of BRKMCC and RAYBENDL: beyond a pole, those
+functions fall without end.
 """
 
 import math

@@ -13,7 +13,7 @@ PATH = Path(__file__).with_name("catalogue.csv")
 #: τ: how much of the span each target leaves.
 TOLERANCES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
 #: For these the best known value is the local minimum on the start's side.
-UNBOUNDED_BEYOND_A_POLE = ("BRKMCC",)
+UNBOUNDED_BEYOND_A_POLE = ("BRKMCC", "RAYBENDL")
 
 
 class Kind(Enum):
