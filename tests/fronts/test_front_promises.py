@@ -125,6 +125,6 @@ def test_a_plot_shows_each_point():
     three.tell(np.eye(3), 5 * np.eye(3))
     scatter, parallel = two.result.plot(["mass", "cost"]).axes[0], three.result.plot().axes[0]
     assert np.array_equal(scatter.collections[0].get_offsets(), two.result.fun)
-    assert scatter.get_xlabel() == "mass (min)"
+    assert scatter.get_xlabel() == "mass (minimised)"
     assert np.array_equal([line.get_ydata() for line in parallel.lines], three.result.fun / 5)
     pyplot.close("all")

@@ -86,7 +86,8 @@ class Front(Result):
         names = [f"objective {i}" for i in range(len(self.directions))] if names is None else names
         if isinstance(names, str) or len(names) != len(self.directions):
             raise ValueError(f"names must be one for each of the {len(self.directions)} objectives, got {names!r:.200}")
-        return plot(self.fun, [f"{name} ({direction})" for name, direction in zip(names, self.directions, strict=True)])
+        aims = ["minimised" if direction == "min" else "maximised" for direction in self.directions]
+        return plot(self.fun, [f"{name} ({aim})" for name, aim in zip(names, aims, strict=True)])
 
     def __repr__(self) -> str:
         ranges = ", ".join(f"{column.min():.6g} to {column.max():.6g}" for column in self.fun.T if len(column))
