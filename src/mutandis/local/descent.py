@@ -38,6 +38,9 @@ ROUGH, ROUGH_WITHIN = 0.1, 3
 PLUNGE = 0.01
 # It crawls along a costly constraint's kink if so many steps together gain less than this share of what one promises.
 CRAWL_STEPS, CRAWL = 6, 0.2
+# A step has run into a kink if it is shorter than this share of the model's, and yet gains nearly all that its slope
+# promised. It shows no curvature, so the next step will be no better.
+SHORT, NEARLY_ALL = 0.01, 0.95
 # The most steps, and the further ones for each variable: curved valleys need them, kinks waste them.
 STEPS, STEPS_PER_VARIABLE = 50, 10
 
@@ -79,6 +82,8 @@ class Descent:
     """The length of the recent steps."""
     paid: float = 0.0
     """The length of the longest step."""
+    blocked: int = 0
+    """How many of the latest steps in a row have run into a kink."""
     ended: bool = False
 
     @classmethod
@@ -318,6 +323,8 @@ class Descent:
         self.paid = max(self.paid, distance)
         if site.probes is None:
             self._plan_probes(gain, steps, region)
+        is_blocked = site.length < SHORT and gain > -NEARLY_ALL * line.slope * site.length
+        self.blocked = self.blocked + 1 if is_blocked else 0
         level = self._transformed(site.responses)[0]
         unseen = region.is_negligible(move, site.x) or gain < region.ftol * abs(level)
         plunged = 0 < level < PLUNGE * gain

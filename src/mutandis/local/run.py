@@ -28,6 +28,8 @@ from mutandis.space.variables import HUGE
 TRUST_REGION_UP_TO = 100
 # Past this many, the descent does not wait for it on an exact function, and a small budget resumes no search.
 MANY = 15
+# In so many variables a gradient is costly, and the descent is left after this many steps that run into a kink.
+MOST_BLOCKED = 2
 # Past the trust region's limit the opening is long, so it looks for noise after this many evaluations.
 NOISE_CHECK_AFTER = 50
 # A stage is given up if this many results, beyond the largest batch, bring none that it is waiting for.
@@ -234,7 +236,7 @@ class LocalRun:
             account.judge_ruggedness(stage.curvatures, RUGGED_IN_SURVEY)
         if precision.drifts or (precision.noise and self.gauge.is_loud):
             self._end(Outcome.NOISY, stage.position)
-        elif account.should_leave(stage, may_descend="descent" in self._uses):
+        elif account.should_leave(stage, may_descend="descent" in self._uses) or self._is_blocked(stage):
             self._end(Outcome.ABANDONED, stage.position)
         elif self._is_in_vain(stage):
             self._end(Outcome.UNFINISHED, stage.position)
@@ -242,6 +244,11 @@ class LocalRun:
             self._offer_to_the_descent(stage)
         elif isinstance(stage, TrustRegion) and not precision.exact and not stage.ended:
             self.gauge.measure_if_due(stage, account.may_measure(stage) or self._descends_from_the_origin)
+
+    def _is_blocked(self, stage: Stage) -> bool:
+        """Whether kinks stop a descent in many variables. A polish, which has no origin, must get to its check."""
+        is_blocked = isinstance(stage, Descent) and stage.blocked >= MOST_BLOCKED
+        return is_blocked and self.region.n > MANY and bool(self.account.origin)
 
     def _is_in_vain(self, stage: Stage) -> bool:
         """Whether a search crawls along, or settles far above the record."""

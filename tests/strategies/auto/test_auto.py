@@ -183,3 +183,9 @@ def test_in_many_variables_a_small_budget_leaves_a_kink_to_cma_es(seed):
     start, optimum = np.random.default_rng(1).normal(size=20), np.linspace(-1, 1, 20)
     result = mt.minimize(lambda x: np.abs(x - optimum).max(), start, 1.0, budget=1200, seed=seed)
     assert result.fun < 0.8  # local searches alone end above 1
+
+
+def test_in_many_variables_a_descent_that_kinks_block_is_left(seed):
+    start, optimum = np.random.default_rng(1).normal(size=40), np.linspace(-1, 1, 40)
+    result = mt.minimize(lambda x: np.abs(x - optimum).max(), start, 1.0, budget=1500, seed=seed)
+    assert result.fun < 1.5  # the descent alone stays at 2
