@@ -6,6 +6,9 @@ import numpy as np
 
 from mutandis.common.arrays import Array
 
+# A row that needs a larger multiplier is too flat to be met, as far as floats can tell.
+LARGEST_MULTIPLIER = 1e300
+
 
 def cone_coefficients(rows: Array, goal: Array) -> Array:
     """The u ≥ 0 that brings u·rows nearest to `goal`; zeros if the solver finds none."""
@@ -37,6 +40,8 @@ def least_distance(goal: Array, normals: Array, levels: Array) -> tuple[Array, A
     if not (slack > 1e-13 and u.any()):
         return None
     u *= size / slack
+    if (u / LARGEST_MULTIPLIER > lengths[rows]).any():
+        return None
     multipliers[rows] = u / lengths[rows]
     return goal - u.dot(units), multipliers
 
