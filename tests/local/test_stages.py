@@ -137,6 +137,24 @@ def test_the_check_tells_a_minimum_from_its_look_alikes(f, finding, seed):
     assert check.finding(ground.region) is finding
 
 
+def test_the_check_sees_a_sharp_floor_fall_where_the_last_digit_of_a_variable_shows(seed):
+    time = 1.7e9
+    ground = Ground(lambda x: 1 + abs(x[0] * time + x[1]) - x[0] / 10, [0.3, -0.3 * time], seed, exact=True)
+    along, across = [1e-8, -1e-8 * time], [1e-17, 1e-8]
+    position = Position.at(ground.x0, ground.evaluate(ground.x0), np.column_stack([along, across]))
+    ground.run(check := Check.at(position, ground.region))
+    assert check.finding(ground.region) is Finding.BETTER_POINT
+
+
+@pytest.mark.parametrize("power", [1, 2], ids=["kink", "bowl"])
+def test_the_moves_that_a_check_hands_on_rise_alike(power, seed):
+    ground = Ground(lambda x: abs(x[0] - 1) ** power + 100 * abs(x[1] - 1) ** power, [1, 1], seed)
+    position = Position.at(ground.x0, ground.evaluate(ground.x0), np.diag([2e-8, 1e-8]))
+    ground.run(check := Check.at(position, ground.region))
+    first, second = (ground.f(ground.x0 + move) for move in check.rising_moves(ground.region))
+    assert first / second == pytest.approx(1, rel=1e-3)
+
+
 @pytest.mark.parametrize(
     ("seen", "exact", "jitter"),
     [(float, True, False), (np.float32, False, False), (lambda v: v * (1 + hash(v) % 997 * 1e-6), False, True)],

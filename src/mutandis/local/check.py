@@ -136,7 +136,9 @@ class Check(Probing):
             return None
         own = slice(2 * n, -LAST, 2)
         rises = self.changes[own]
-        return self.moves[own] * (self.probes.lengths[own] * np.sqrt(rises[0] / rises))[:, None]
+        # A smooth minimum rises with the square of a move, and a kink in proportion to it.
+        shares = np.sqrt(rises[0] / rises) if self.finding(region) is Finding.MINIMUM else rises[0] / rises
+        return self.moves[own] * (self.probes.lengths[own] * shares)[:, None]
 
     def kink_steps(self) -> Array:
         """A step in each variable, such that all rise alike if this is a kink. Empty unless every axis has risen."""
@@ -181,7 +183,7 @@ class Check(Probing):
     def _classify(self, ray: int, x: Array, responses: Array, region: Region) -> None:
         level = self._lagrangian(self.position.responses)
         change = self.changes[ray] = self._lagrangian(responses) - level
-        error = region.resolution(self.position.responses[0]) + self._constraint_error()
+        error = region.resolution(self.position.responses[0]) + self._constraint_error() + self._rounding_error()
         length = self.probes.lengths[ray]
         slack = self.position.multipliers == 0 if len(self.position.multipliers) else slice(None)
         if (responses[1:] > np.maximum(self.position.responses[1:], 0))[slack].any() and not len(self.position.active):
@@ -215,6 +217,15 @@ class Check(Probing):
         position = self.position
         weights = position.multipliers[position.multipliers > 0]
         return 1e-14 * float(weights.dot(np.abs(position.active).dot(np.abs(position.x))))
+
+    def _rounding_error(self) -> float:
+        """What a variable's last digit does to the value. At a kink far from 0, that may exceed every other error."""
+        rays = slice(2 * self.axes)
+        distances = np.abs(self.moves[rays]).sum(axis=1) * self.probes.lengths[rays]
+        # The gentler side of each axis counts, since the other may have met a penalty.
+        slopes = (np.abs(self.changes[rays]) / distances).reshape(-1, 2).min(axis=1)
+        last_digits = np.spacing(np.abs(self.position.x[: self.axes]))
+        return float((slopes * last_digits).max(initial=0.0, where=np.isfinite(slopes)))
 
     def _is_far_out(self, move: Array, region: Region) -> bool:
         return bool(

@@ -18,6 +18,8 @@ STRIDE = 100.0
 PINNED = 1e-4
 # The direction was wrong if less than this share of the rise is left.
 LEFT = 0.03
+# At a kink the share is larger, since a search on a quadratic gets less close to a sharp floor.
+LEFT_AT_A_KINK = 0.3
 # The search across the valley has this many trials for each variable.
 TRIALS = 30
 # Its end tells a direction only if it has stayed this many probes along the valley.
@@ -88,7 +90,8 @@ class Valley:
         left = there.responses[0] - here.responses[0]
         line = there.x - here.x
         along = np.linalg.solve(self.moves.T, line)[0]
-        if left > LEFT * self.rise * (along / STRIDE) ** 2 or (left >= 0 and abs(along) < NEAREST):
+        share = LEFT if self.outcome is Outcome.CONVERGED else LEFT_AT_A_KINK
+        if left > share * self.rise * (along / STRIDE) ** 2 or (left >= 0 and abs(along) < NEAREST):
             return None
         frame = triangular_root(np.vstack([self.moves[1:], line]))
         better = there if left < 0 else here
