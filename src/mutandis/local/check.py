@@ -146,7 +146,7 @@ class Check(Probing):
         rose = self.rays[rays] == Ray.RISES
         if not (self.axes and rose.reshape(-1, 2).any(axis=1).all()):
             return np.empty(0)
-        lengths = rose * np.abs(self.moves[rays]).max(axis=1) * self.probes.lengths[rays]
+        lengths = rose * self._axis_distances()
         rises = np.where(rose, self.changes[rays], 0).reshape(-1, 2).sum(axis=1)
         return lengths.reshape(-1, 2).sum(axis=1) * (rises.min() / rises)
 
@@ -175,6 +175,11 @@ class Check(Probing):
 
     def point(self, line: int, length: float, region: Region) -> Array:
         return region.clip(self.position.x + length * self.moves[line])
+
+    def _axis_distances(self) -> Array:
+        """How far the probes along the axes are from the point, two for each axis."""
+        first_probes = np.abs(self.moves[::2].diagonal()[: self.axes])
+        return np.repeat(first_probes, 2) * self.probes.lengths[: 2 * self.axes]
 
     def _lagrangian(self, responses: Array) -> float:
         multipliers = self.position.multipliers
@@ -220,10 +225,8 @@ class Check(Probing):
 
     def _rounding_error(self) -> float:
         """What a variable's last digit does to the value. At a kink far from 0, that may exceed every other error."""
-        rays = slice(2 * self.axes)
-        distances = np.abs(self.moves[rays]).sum(axis=1) * self.probes.lengths[rays]
         # The gentler side of each axis counts, since the other may have met a penalty.
-        slopes = (np.abs(self.changes[rays]) / distances).reshape(-1, 2).min(axis=1)
+        slopes = (np.abs(self.changes[: 2 * self.axes]) / self._axis_distances()).reshape(-1, 2).min(axis=1)
         last_digits = np.spacing(np.abs(self.position.x[: self.axes]))
         return float((slopes * last_digits).max(initial=0.0, where=np.isfinite(slopes)))
 
