@@ -195,7 +195,7 @@ def test_the_checkpoint_of_another_run_is_refused_and_kept(solve, path, change, 
         (lambda data: data[: len(data) // 2], "truncated"),
         (lambda data: data[:10], "truncated"),
         (lambda data: b"x,y\n1,2\n", "not a mutandis checkpoint"),
-        (lambda data: data.replace(b"checkpoint 2", b"checkpoint 99", 1), "newer format version 99"),
+        (lambda data: data.replace(b"checkpoint ", b"checkpoint 9", 1), "newer format version 9"),
     ],
 )
 def test_an_unreadable_file_is_refused_and_kept(solve, path, spoil, message):

@@ -7,12 +7,12 @@ need no class of the release that wrote it. Once a format is released, the steps
 import copy
 from typing import Any
 
-from mutandis.checkpoint.migrations import to_format_2
+from mutandis.checkpoint.migrations import to_format_2, to_format_3
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 # The steps that lead to each format from the one before.
-STEPS = {2: to_format_2.STEPS}
+STEPS = {2: to_format_2.STEPS, 3: to_format_3.STEPS}
 
 
 def migrate(state: dict[str, Any]) -> dict[str, Any]:
