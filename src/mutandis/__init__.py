@@ -13,6 +13,7 @@ from mutandis.api.pareto import pareto
 from mutandis.api.resume import load
 from mutandis.checkpoint.migrations.pickles import provide_old_names as _provide_old_names
 from mutandis.common.batch import Batch
+from mutandis.common.evaluation import Evaluation
 from mutandis.common.extras import require
 from mutandis.constraints.feasible_first import FeasibleFirst
 from mutandis.constraints.handler import Handler, NoFeasiblePoint, Search
@@ -53,6 +54,7 @@ __all__ = [
     "Batch",
     "Choice",
     "Constant",
+    "Evaluation",
     "FeasibleFirst",
     "Front",
     "GeneralizedTwoPoint",

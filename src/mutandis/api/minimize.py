@@ -60,7 +60,7 @@ def minimize(
 
     Args:
         f: Returns a number, NaN for a failed evaluation, or `(value, g)` with constraints `g` that are at most 0
-            where `x` is feasible.
+            where `x` is feasible. An `Evaluation` says the same by name, and can add side results.
         x0: The start, which is evaluated first: an array of any shape, or None for the middle of finite bounds. Or a
             space: a dict of `Real`, `Integer`, `Choice` and plain starts. `f` then gets a dict, and there are no
             `bounds` or `integrality`.

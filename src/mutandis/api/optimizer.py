@@ -77,13 +77,14 @@ class Optimizer:
 
         Args:
             X: The points, in the form that `ask` gives, or one point.
-            F: One value for each, or one row of residuals or objectives. NaN marks a failed evaluation.
+            F: One value for each, or one row of residuals or objectives; or an `Evaluation` for each. NaN marks a
+                failed evaluation.
             G: The constraints that came with each value, feasible where at most 0.
 
         Raises:
             ValueError: If the shapes do not agree, a point is not finite, or its names or options are not those of
                 the space. Nothing has changed.
-            TypeError: If a value is not a number. Nothing has changed.
+            TypeError: If a value is not a number, or its info cannot be stored. Nothing has changed.
         """
         self._engine.tell(self._engine.flatten(X), F, G)
 

@@ -38,10 +38,11 @@ class Form:
             first, second = map(as_numbers, outcome)
             if first is not None and second is not None and first.size == second.size == 1:
                 return [first.item(), second.item()], None  # as a function of one variable gives them
-        if self.shape is None and _are_alike(*outcome):
+        if self.shape is None and _may_both_be_residuals(*outcome):
             logger.warning(
-                "the function returned two arrays of one shape: the first is read as the residuals, and the second as "
-                "constraints. To fit both, concatenate them; if the second is constraints, return it as a list"
+                "the function returned a pair: its first item is read as the residuals, and its second as constraints, "
+                "which are not fitted. To fit both, return np.concatenate([first, second], axis=None). If they are "
+                "constraints, return mt.Evaluation(first, constraints=second)"
             )
         return outcome
 
@@ -50,9 +51,11 @@ class Form:
         noun = "residuals" if self.signs is None else "objectives"
         numbers = as_numbers(given)
         if numbers is None:
+            in_parts = self.signs is None and isinstance(given, list | tuple) and any(map(_is_sequence, given))
+            advice = "; join several sets of residuals with np.concatenate" if in_parts else ""
             raise TypeError(
                 f"the {noun} at {describe(point)} must be an array of real numbers (NaN for a failed evaluation), "
-                f"got {given!r:.200}"
+                f"got {given!r:.200}{advice}"
             )
         output = numbers.astype(float, order="C")
         if not np.isfinite(output).all():
@@ -100,12 +103,14 @@ def one_for_each(given: Any, k: int) -> Sequence[Any]:
     return items
 
 
-def _are_alike(residuals: Any, g: Any) -> bool:
-    """Whether both are arrays of one shape, and the residuals are no failure."""
-    numbers = as_numbers(residuals)
-    if numbers is None or not np.isfinite(numbers).all():
+def _may_both_be_residuals(first: Any, second: Any) -> bool:
+    """Whether a pair that is no failure leaves its meaning open. A list beside an array stands for constraints."""
+    residuals, g = as_numbers(first), as_numbers(second)
+    if residuals is None or not np.isfinite(residuals).all():
         return False
-    return hasattr(residuals, "shape") and getattr(g, "shape", None) == numbers.shape
+    if g is None or not g.size or g.dtype == bool:
+        return False
+    return not (hasattr(first, "shape") and isinstance(second, list))
 
 
 def _is_sequence(given: Any) -> bool:

@@ -14,6 +14,7 @@ from mutandis.common import threads
 from mutandis.common.arrays import Array
 from mutandis.common.batch import Batch
 from mutandis.common.checks import count, fits
+from mutandis.common.info import Info
 from mutandis.common.outputs import Form
 from mutandis.common.request import Request
 from mutandis.common.stored import keys
@@ -26,6 +27,8 @@ from mutandis.core.intake import read_told
 from mutandis.core.pending import Pending
 from mutandis.core.repeats import Repeats
 from mutandis.core.sampler import draw, from_elsewhere
+from mutandis.core.side_results import SideResults
+from mutandis.core.tally import Tally
 from mutandis.core.target import Target
 from mutandis.core.verdict import FAILURES, Verdict
 from mutandis.results.result import Result
@@ -42,6 +45,7 @@ class Engine:
 
     stored = keys(
         *("task", "evolution", "repeats", "best", "estimate", "target", "asked", "dead_end", "form", "uncertainty"),
+        *("side_results", "tally"),
         reported="costly",
     )
 
@@ -63,7 +67,9 @@ class Engine:
         self.estimate = Estimate(self.task.dimension)
         target = None if arguments["target"] is None else self.sign * arguments["target"]
         self.target = Target(target, self.strategy, self.best, self.estimate)
-        self.verdict = Verdict(evolution, self.best, self.target, self.repeats, self.sign)
+        self.tally = Tally()
+        self.verdict = Verdict(evolution, self.best, self.target, self.repeats, self.sign, self.tally)
+        self.side_results = SideResults(self.best, self.task.front)
         self.asked = False
         """Whether there has been an `ask`. Points told before are a warm start."""
         self.costly: int | None = None
@@ -138,14 +144,26 @@ class Engine:
         self.costly = told.costly
         self.form = told.form
         self.task.nfev += told.evaluations
+        self.tally.failures += told.failures
         if len(told.x):
             batch = self.pending.claim(told.x)
             batch.values = told.values
             batch.constraints = told.constraints
             batch.outputs = told.outputs
             with threads.Single(self.task.dimension, self.strategy.popsize):
-                self._record(batch)
+                self._record(batch, told.infos)
                 self._measure_if_due()
+
+    def count_apart(self, evaluations: int, failures: int) -> None:
+        """Count evaluations that the search must not see. Their points stay pending, if they were."""
+        self.task.nfev += evaluations
+        self.tally.failures += failures
+        self.tally.withheld += failures
+
+    def reopen(self, X: Array) -> None:
+        """Expect new results at `X`, whose failures were not their own. An end that the search has reached is void."""
+        self.pending.add(from_elsewhere(self.strategy, self.variables.extract(X)))
+        self.evolution.reasons = {}
 
     def stop(self) -> dict[str, str]:
         reasons = self.verdict.reasons()
@@ -156,10 +174,13 @@ class Engine:
         return reasons
 
     def result(self, ending: Mapping[str, str] | None = None) -> Result:
-        """What the run has found so far. `ending` is the loop's reason to end, in case the search has none."""
-        reasons = self.stop() or dict(ending or {})
+        """What the run has found so far. `ending` is the loop's reason to end, if it failed or the search has none."""
+        ending = dict(ending or {})
+        reasons = ending if "failed" in ending else self.stop() or ending
         if self.form is not None and self.form.signs is not None:
-            return trade_off.report(self.strategy, self.best, self.form.signs, reasons, bool(self.arguments["noisy"]))
+            noisy = bool(self.arguments["noisy"])
+            front = trade_off.report(self.strategy, self.best, self.form.signs, reasons, noisy, self.side_results)
+            return dataclasses.replace(front, failures=self.tally.failures)
         answer = self._answer()
         result = Result(
             x=self.variables.layout.present(self.variables.embed(answer.x)),
@@ -171,6 +192,8 @@ class Engine:
             feasible=answer.feasible,
             converged=self.verdict.converged(answer, reasons),
             reasons=reasons,
+            info=self.side_results.of(answer.x, answer.value),
+            failures=self.tally.failures,
         )
         return result if self.form is None else self._as_fit(result, answer, self.form)
 
@@ -204,14 +227,17 @@ class Engine:
             self.evolution.hold(answered)
         return batch
 
-    def _record(self, told: Batch) -> None:
+    def _record(self, told: Batch, infos: list[Info] | None = None) -> None:
         self.target.receive(told)
         self.best.offer(told)
+        self.tally.receive(told, self.costly)
         if self.uncertainty is not None:
             self.uncertainty.receive(told)
         if self.task.front is not None:
             usable = (told.values < np.inf) & (told.violations == 0)
             self.task.front.offer(told.x[usable], told.outputs[usable], told.constraints[usable])
+        if infos is not None:
+            self.side_results.receive(told, infos)
         if self.repeats is not None:
             self.repeats.remember(told)
         if not MEASUREMENTS.isdisjoint(told.tags.tolist()):

@@ -6,6 +6,7 @@ import numpy as np
 
 from mutandis.common.arrays import Array, Indices
 from mutandis.core.answer import Best
+from mutandis.core.side_results import SideResults
 from mutandis.models.non_dominated import NonDominated
 from mutandis.results.front import Front
 from mutandis.strategies.base import Strategy
@@ -15,7 +16,9 @@ from mutandis.strategies.base import Strategy
 ROUNDING_TIES, SAME_PLACE = 4, 1e-6
 
 
-def report(strategy: Strategy, best: Best, signs: Array, reasons: Mapping[str, str], noisy: bool) -> Front:
+def report(
+    strategy: Strategy, best: Best, signs: Array, reasons: Mapping[str, str], noisy: bool, side_results: SideResults
+) -> Front:
     """What the run of `strategy` has found so far, in the user's signs."""
     task = strategy.task
     front, variables = task.front, task.space.variables
@@ -36,10 +39,11 @@ def report(strategy: Strategy, best: Best, signs: Array, reasons: Mapping[str, s
         fun=signs * front.values[rows],
         nfev=task.nfev,
         nit=strategy.age,
-        success=len(rows) > 0 and not is_flat and reasons.keys().isdisjoint({"unbounded", "cap"}),
+        success=len(rows) > 0 and not is_flat and reasons.keys().isdisjoint({"unbounded", "cap", "failed"}),
         message="; ".join(notes),
         feasible=len(rows) > 0,
         reasons=dict(reasons),
+        info=[side_results.of(front.x[row], front.values[row, 0]) for row in rows],
         directions=tuple("min" if sign > 0 else "max" for sign in signs),
     )
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from mutandis.core.answer import Answer, Best
 from mutandis.core.evolution import CONVERGENT, Evolution
 from mutandis.core.repeats import Repeats
+from mutandis.core.tally import Tally
 from mutandis.core.target import Target
 
 # Without a budget, a run that does not converge ends after this many evaluations for each variable.
@@ -15,6 +16,8 @@ CAP = 10_000
 FAILURE_CAP = 200
 # The reasons that rule out success.
 FAILURES = {"unbounded", "cap", "infeasible", "stalled"}
+# For the user who returned a pair, and did not mean its second item as a constraint.
+COSTLY = "which the function returned beside its value"
 
 
 @dataclass
@@ -26,6 +29,7 @@ class Verdict:
     target: Target
     repeats: Repeats | None
     sign: float
+    tally: Tally
 
     def reasons(self) -> dict[str, str]:
         """The reasons to end the run, each with a sentence."""
@@ -74,12 +78,16 @@ class Verdict:
             notes.insert(0, "no evaluation gave a number" if evaluated else "nothing has been evaluated")
         elif not answer.feasible:
             notes.insert(0, "no feasible point was found, so x is the least violating one")
+            if self.tally.barred < math.inf:
+                notes.append(f"a costly constraint, {COSTLY}, is violated")
         elif not self.target.met:
             if self.best.is_flat:
                 notes.insert(0, "no two values differed, so x is no better than any other point")
             if self.target.value is not None:
                 seems_met = answer.value <= self.target.value
                 notes.append("repeats have not confirmed the target" if seems_met else "the target was not reached")
+        if answer.feasible and self.tally.barred < self.best.value < math.inf:
+            notes.append(f"a costly constraint, {COSTLY}, is active: better values were found beyond it")
         return "; ".join(notes)
 
     @staticmethod

@@ -10,6 +10,8 @@ import numpy as np
 from mutandis.checkpoint.file import CheckpointFile, Record
 from mutandis.checkpoint.state import revive, snapshot
 from mutandis.common.arrays import Array
+from mutandis.common.evaluation import Evaluation
+from mutandis.common.info import Info, read_info, refusal
 from mutandis.common.outcomes import read_reported, read_value
 from mutandis.constraints.handler import NoFeasiblePoint
 from mutandis.core.engine import Engine
@@ -32,6 +34,7 @@ class Ledger:
         self.values: dict[int, float] = {}
         self.constraints: dict[int, Array] = {}
         self.outputs: dict[int, Array] = {}  # the residuals or objectives behind each value that has not failed
+        self.infos: dict[int, Info] = {}
         self.form = engine.form
         self.next_ticket = 0
         self.width = engine.costly  # how many constraints come with each value, once that is known
@@ -57,7 +60,9 @@ class Ledger:
         directions = self.engine.arguments["objectives"] or ()
         maximize = directions[0] == "max" if directions else self.engine.sign < 0
         variables = self.engine.variables
-        return Table(self.recorder.rows, variables.size, maximize, len(directions), variables.layout)
+        return Table(
+            self.recorder.rows, variables.size, maximize, len(directions), variables.layout, self.recorder.infos
+        )
 
     def keep_history(self) -> None:
         """Keep the evaluations from now on."""
@@ -87,14 +92,20 @@ class Ledger:
         self.sound = True
 
     def finish(self, ticket: int, outcome: Any) -> None:
-        """Take what the objective returned: a value or outputs, alone or with `g`. Anything else is refused."""
-        if self.form is not None:
+        """Take what the objective returned: an `Evaluation`, or a value or outputs, alone or with `g`."""
+        info, faults = read_info(outcome.info) if isinstance(outcome, Evaluation) else (None, [])
+        if isinstance(outcome, Evaluation):
+            given, g = outcome.value, outcome.constraints
+        elif self.form is not None:
             given, g = self.form.split(outcome)
         else:
             given, g = outcome if isinstance(outcome, tuple) and len(outcome) == 2 else (outcome, None)
-        self._read(ticket, given, g)
+        self._read(ticket, given, g, info)
         if self.file is not None:
             self.file.append(self._outcome_record(ticket))
+        if faults:
+            point = self.engine.variables.layout.describe(self.points[ticket])
+            raise TypeError(f"{refusal(faults, point)}. The rest of this evaluation has been kept")
 
     def tell(self) -> None:
         """Tell all that have a value, in the order of asking."""
@@ -104,12 +115,12 @@ class Ledger:
         G = [self.constraints.get(ticket) for ticket in tickets] if self.constraints else None
         self.sound = False
         rows = None if self.recorder is None else self._history_rows(tickets, X, F, G)
-        self.engine.tell(X, F if self.form is None else [self.outputs.get(ticket, math.nan) for ticket in tickets], G)
+        self.engine.tell(X, [self._evaluation(ticket) for ticket in tickets], G)
         if self.recorder is not None and rows is not None:
-            self.recorder.add(rows)
+            self.recorder.add(rows, [self.infos.get(ticket) for ticket in tickets])
         for ticket in tickets:
             del self.points[ticket]
-        self.values, self.constraints, self.outputs = {}, {}, {}
+        self.values, self.constraints, self.outputs, self.infos = {}, {}, {}, {}
         if self.file is not None:
             self.file.append({"tell": len(tickets)})
         self.sound = True
@@ -123,6 +134,7 @@ class Ledger:
             "points": snapshot(np.array(list(self.points.values()))),
             "outcomes": [self._outcome_record(ticket) for ticket in self.values],
             "history": None if self.recorder is None else snapshot(self.recorder.rows),
+            "infos": [] if self.recorder is None else snapshot(self.recorder.infos),
         }
         return {"optimizer": self.engine.state(), "loop": loop}
 
@@ -130,7 +142,8 @@ class Ledger:
         """Take back the loop's part of a `snapshot`."""
         self.seed, self.next_ticket = loop["seed"], loop["next_ticket"]
         self.points = dict(zip(loop["tickets"], revive(loop["points"]), strict=True))
-        self.recorder = None if loop["history"] is None else Recorder(revive(loop["history"]))
+        if loop["history"] is not None:
+            self.recorder = Recorder(revive(loop["history"]), revive(loop.get("infos", [])))
         if any(x.shape != (self.engine.variables.size,) for x in self.points.values()):
             raise ValueError("its waiting points have the wrong number of variables")
         for record in loop["outcomes"]:
@@ -145,13 +158,13 @@ class Ledger:
                 with suppress(NoFeasiblePoint):
                     self.engine.ask_again(X)
             case {"ticket": ticket, "value": value, "g": g} if ticket in self.points:
-                self._read(ticket, revive(value), revive(g))
+                self._read(ticket, revive(value), revive(g), revive(record.get("info")))
             case {"tell": count} if count == len(self.values):
                 self.tell()
             case _:
                 raise ValueError(f"the journal is damaged: {record!r:.200} does not fit the records before it")
 
-    def _read(self, ticket: int, given: Any, g: Any) -> None:
+    def _read(self, ticket: int, given: Any, g: Any, info: Info | None) -> None:
         x = self.engine.variables.layout.present(self.points[ticket])  # for messages
         if self.form is None:
             value, output, form = read_value(given, x), None, None
@@ -167,10 +180,18 @@ class Ledger:
         self.form = form
         if output is not None:
             self.outputs[ticket] = output
+        if info:
+            self.infos[ticket] = info
+
+    def _evaluation(self, ticket: int) -> Any:
+        """A value or its outputs, with any info, as `tell` takes it."""
+        value = self.values[ticket] if self.form is None else self.outputs.get(ticket, math.nan)
+        return Evaluation(value, info=self.infos[ticket]) if ticket in self.infos else value
 
     def _outcome_record(self, ticket: int) -> Record:
         value, g = self.outputs.get(ticket, self.values[ticket]), self.constraints.get(ticket)
-        return {"ticket": ticket, "value": snapshot(value), "g": snapshot(g)}
+        record = {"ticket": ticket, "value": snapshot(value), "g": snapshot(g)}
+        return record | {"info": snapshot(self.infos[ticket])} if ticket in self.infos else record
 
     def _history_rows(self, tickets: list[int], X: Array, F: list[float], G: list[Array | None] | None) -> Array:
         engine, k = self.engine, len(X)

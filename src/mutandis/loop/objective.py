@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 from mutandis.common.arrays import Array
+from mutandis.common.evaluation import sendable
 
 
 class Failed:
@@ -54,6 +55,6 @@ class Objective:
 
     def __call__(self, x: Array) -> Any:
         try:
-            return self.f(x.copy(), *self.args)
+            return sendable(self.f(x.copy(), *self.args))
         except Exception as error:
             return Failed(f"it raised {type(error).__name__}", str(error)) if self.skip else Raised(error)

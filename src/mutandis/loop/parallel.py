@@ -9,6 +9,7 @@ from time import monotonic
 from typing import Any, Protocol
 
 from mutandis.common.arrays import Array
+from mutandis.common.evaluation import Evaluation
 from mutandis.loop.objective import Failed, Raised
 from mutandis.loop.run import Run
 from mutandis.loop.serial import in_rounds
@@ -162,4 +163,6 @@ class Dispatcher:
 
 
 def _failed(outcome: Any) -> bool:
+    if isinstance(outcome, Evaluation):
+        outcome = outcome.value
     return isinstance(outcome, Failed | Raised) or (isinstance(outcome, float) and not math.isfinite(outcome))

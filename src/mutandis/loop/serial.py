@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from mutandis.common.arrays import Array
+from mutandis.common.evaluation import Evaluation
 from mutandis.common.outcomes import as_numbers, read_values
 from mutandis.loop.objective import Failed, Objective, Raised
 from mutandis.loop.run import Run
@@ -53,13 +54,28 @@ def _each_outcome(returned: Any, X: Array, has_outputs: bool) -> Sequence[Any]:
                 "a vectorized function must return its residuals or objectives as one row a point, as "
                 "np.column_stack gives them; a pair is read as (those rows, the constraints)"
             )
-        if not np.iterable(G) or len(rows := list(G)) != len(X):
-            raise ValueError(
-                f"a vectorized objective must return one row of constraints for each of the {len(X)} points, "
-                f"got {G!r:.200}"
-            )
-        return list(zip(each(values, X), rows, strict=True))
+        return list(zip(each(values, X), _each_row_of_constraints(G, X), strict=True))
+    if isinstance(returned, Evaluation):
+        G = [None] * len(X) if returned.constraints is None else _each_row_of_constraints(returned.constraints, X)
+        parts = zip(each(returned.value, X), G, _each_info(returned.info, len(X)), strict=True)
+        return [Evaluation(value, constraints=g, info=info) for value, g, info in parts]
     return each(returned, X)
+
+
+def _each_row_of_constraints(G: Any, X: Array) -> Sequence[Any]:
+    if not np.iterable(G) or len(rows := list(G)) != len(X):
+        raise ValueError(
+            f"a vectorized objective must return one row of constraints for each of the {len(X)} points, got {G!r:.200}"
+        )
+    return rows
+
+
+def _each_info(info: Any, k: int) -> Sequence[Any]:
+    """The info of each of `k` points. A list or an array of that length has an item for each; the rest is shared."""
+    if not isinstance(info, dict):
+        return [info] * k
+    by_row = {name for name, value in info.items() if isinstance(value, list | np.ndarray) and len(value) == k}
+    return [{name: value[row] if name in by_row else value for name, value in info.items()} for row in range(k)]
 
 
 def _each_output(outputs: Any, X: Array) -> Sequence[Any]:

@@ -39,6 +39,6 @@ def _send(connection: Connection, outcome: Any) -> None:
     try:
         message = cloudpickle.dumps(outcome)
     except Exception:
-        refusal = TypeError(f"the objective must return a number or (value, g), got {outcome!r:.200}")
+        refusal = TypeError(f"the objective must return numbers or an mt.Evaluation of numbers, got {outcome!r:.200}")
         message = cloudpickle.dumps(Raised(refusal))
     connection.send_bytes(message)

@@ -1,10 +1,13 @@
 """Every evaluation of a run."""
 
+import copy
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mutandis.common.arrays import Array
+from mutandis.common.info import Info
 from mutandis.space.layout import Layout
 
 # The first columns of the table; the variables follow, then any several objectives, then the constraints
@@ -21,6 +24,8 @@ class Table(NamedTuple):
     objectives: int = 0
     """How many there are, if several."""
     layout: Layout | None = None
+    infos: Sequence[tuple[int, Info]] = ()
+    """Side results, each with the number of its row. Those of later rows may follow."""
 
 
 class History(dict[str, Any]):
@@ -35,9 +40,10 @@ class History(dict[str, Any]):
     | `x0`, `x1`, ... | The variables                                                                       |
     | `f0`, `f1`, ... | The objectives, if there are several                                                |
     | `g0`, `g1`, ... | The constraints that the objective returned                                         |
+    | Other names     | The `info` of each `Evaluation`; NaN or None where one lacks the name               |
 
     The variables of a space stand under their names, and the elements of its arrays as `weights[0, 1]`. A name that
-    another column has, such as `sigma`, becomes `x.sigma`.
+    another column has, such as `sigma`, becomes `x.sigma` for a variable and `info.sigma` for a side result.
 
     Example:
         >>> history = mt.minimize(lambda x: x @ x, [1, 2], budget=10, history=True).history
@@ -46,7 +52,13 @@ class History(dict[str, Any]):
     """
 
     def __init__(
-        self, table: Array, size: int, maximize: bool, objectives: int = 0, layout: Layout | None = None
+        self,
+        table: Array,
+        size: int,
+        maximize: bool,
+        objectives: int = 0,
+        layout: Layout | None = None,
+        infos: Sequence[tuple[int, Info]] = (),
     ) -> None:
         table = table.view()
         table.flags.writeable = False
@@ -61,9 +73,14 @@ class History(dict[str, Any]):
         for name, column in self._layout.columns(self._flat).items():
             self[f"x.{name}" if name in self or name in outcomes else name] = column
         self.update(outcomes)
+        self._infos = [(row, info) for row, info in infos if row < len(table)]
+        for name, column in _info_columns(self._infos, len(table)).items():
+            while name in self:
+                name = f"info.{name}"
+            self[name] = column
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return History, (self._table, self._size, self._maximize, self._objectives, self._layout)
+        return History, (self._table, self._size, self._maximize, self._objectives, self._layout, self._infos)
 
     def __repr__(self) -> str:
         return f"<History of {len(self._table)} evaluations in {self._size} variables>"
@@ -84,19 +101,41 @@ class History(dict[str, Any]):
         return better.accumulate(np.where(self["feasible"], self["fun"], np.nan))
 
 
+def _info_columns(infos: Sequence[tuple[int, Info]], length: int) -> dict[str, Any]:
+    cells: dict[str, list[Any]] = {}
+    for row, info in infos:
+        for name, value in info.items():
+            if name not in cells:
+                cells[name] = [None] * length
+            cells[name][row] = value
+    return {name: _column(values) for name, values in cells.items()}
+
+
+def _column(values: list[Any]) -> np.ndarray:
+    """An array of numbers where that holds the values, with NaN for None; else one of objects."""
+    kinds = set(map(type, values))
+    if kinds in ({bool}, {int}):
+        return np.array(values)
+    if kinds <= {int, float, type(None)}:
+        return np.array(values, dtype=float)
+    return np.fromiter(values, object, len(values))
+
+
 class Recorder:
     """Rows that grow at a constant cost each."""
 
-    def __init__(self, rows: Array) -> None:
+    def __init__(self, rows: Array, infos: Sequence[tuple[int, Info]] = ()) -> None:
         self._buffer, self._count = rows, len(rows)
+        self.infos = list(infos)
 
     @property
     def rows(self) -> Array:
         """The table so far. Later additions leave it as it is."""
         return self._buffer[: self._count]
 
-    def add(self, rows: Array) -> None:
+    def add(self, rows: Array, infos: Sequence[Info | None]) -> None:
         """Append `rows`. They are wider than earlier ones once the objective has shown its constraints."""
+        self.infos += [(row, copy.deepcopy(info)) for row, info in enumerate(infos, self._count) if info]
         end, (room, width) = self._count + len(rows), self._buffer.shape
         if end > room or rows.shape[1] > width:
             larger = np.full((2 * end, max(width, rows.shape[1])), np.nan)

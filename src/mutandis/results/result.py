@@ -21,13 +21,16 @@ class Result:
         nit: The generations completed. Each move of a local search counts as one.
         success: Whether `x` is a usable answer: it is feasible, has a value, and meets the target if there is one.
             It is false if the objective seems unbounded or constant, and after the reasons "stalled", "cap",
-            "infeasible" and "exception". It does not say that `x` is a minimum; `converged` does.
+            "infeasible", "failed" and "exception". It does not say that `x` is a minimum; `converged` does.
         message: Why the run ended, or that it has not, for people to read.
         feasible: Whether `x` meets every constraint; if not, it is the least violating point.
         converged: Whether a search around `x` has found nothing better, down to the tolerances. A run that spends
             its budget can succeed without that.
         reasons: Why the run ended, for programs to read: the mapping that `Optimizer.stop` gives. If that is
             empty, `minimize` gives its own reason: "max_time", "callback" or "exception".
+        info: The side results that came with `x` in an `Evaluation`, as a dict. Under noise they are those of the
+            latest measurement at `x`. It is empty if there are none.
+        failures: How many of the evaluations failed.
         history: Every evaluation, if the run was made with `history=True`; otherwise None.
         residuals: In a fit, those at `x`, in the shape that the function gave. None if `x` has not been evaluated.
         stderr: In a fit, the standard error of each variable, in the form of `x`. It is infinite for one that the
@@ -51,9 +54,11 @@ class Result:
     _record: Table | None = None
     residuals: Array | None = None
     stderr: Any = None
+    info: dict[str, Any] = field(default_factory=dict)
+    failures: int = 0
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"reasons": {}} | state)  # the first release kept none
+        vars(self).update({"reasons": {}, "info": {}} | state)  # earlier releases kept none
 
     @cached_property
     def history(self) -> History | None:

@@ -1,20 +1,25 @@
 """What format 3 has and format 2 had not, each with the value that an older run gets."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from mutandis.checkpoint.migrations.parts import State, part
 from mutandis.checkpoint.state import snapshot
+
+
+class Part(dict[str, Any]):
+    """The keys of a new part, each with its value."""
+
 
 # New arguments of `create`, which the recipe holds.
 ARGUMENTS: dict[str, Any] = {}
 
 # New stored keys, by their path from the engine, such as "best/row". Where a run lacks a part on the path, it gets
 # nothing. A value is plain data, or a function that works that out from the old state. A whole new part is a `Part`.
-KEYS: dict[str, Any] = {}
-
-
-class Part(dict[str, Any]):
-    """The keys of a new part, each with its value."""
+KEYS: dict[str, Any] = {
+    "side_results": Part(known={}, measured={}),
+    "tally": lambda state: Part(failures=_failures(state), withheld=0, barred=float("inf")),
+}
 
 
 def add_new_arguments(state: State) -> None:
@@ -25,6 +30,20 @@ def add_new_arguments(state: State) -> None:
 
 def add_new_keys(state: State) -> None:
     """Complete the parts from `KEYS`."""
+    for engine in list(_engines(state["state"])):
+        _add_to_engine(state | {"state": engine})
+
+
+def _engines(stored: Any) -> Iterator[dict[str, Any]]:
+    """The run's engine, and those that a search of categories holds."""
+    if isinstance(stored, dict) and "part" in stored:
+        if {"task", "evolution"} <= stored["part"].keys():
+            yield stored
+        for item in stored["part"].values():
+            yield from _engines(item)
+
+
+def _add_to_engine(state: State) -> None:
     for path, value in KEYS.items():
         *parents, key = path.split("/")
         if _has_part(state, parents):
@@ -37,3 +56,8 @@ def _has_part(state: State, path: list[str]) -> bool:
 
 def _stored(value: Any) -> Any:
     return {"part": {key: _stored(item) for key, item in value.items()}} if isinstance(value, Part) else snapshot(value)
+
+
+def _failures(state: State) -> int:
+    """The evaluations that gave no number."""
+    return int(part(state, "task")["nfev"] - part(state, "best")["numbers"])
