@@ -52,8 +52,8 @@ def space_difference(stored: dict[str, Any], wanted: dict[str, Any]) -> str:
     if list(there) != list(here):
         return f"the variables are {', '.join(there)} there and {', '.join(here)} here"
     for name in there:
-        for key, old in there[name].items():
-            new = here[name].get(key)
+        for key in there[name] | here[name]:
+            old, new = there[name].get(key), here[name].get(key)
             if json.dumps(snapshot(old)) != json.dumps(snapshot(new)):  # as text, since 1 == True
                 return f"variable {name!r} has {key} {old!s:.200} there and {new!s:.200} here"
     return ""

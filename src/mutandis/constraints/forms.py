@@ -26,11 +26,7 @@ class Interval:
                 raise ValueError(
                     f"a LinearConstraint has {matrix.shape[1]} columns, but there are {variables.size} variables"
                 )
-            if variables.layout.has_logarithms or variables.layout.levels.any():
-                raise ValueError(
-                    "a LinearConstraint has no meaning for logarithmic scales and categories; pass a function"
-                )
-            self.function = matrix.dot
+            self.function = variables.layout.linear(matrix)
         else:
             self.function = variables.layout.taking_flat(constraint.fun)
         self.lower, self.upper = np.broadcast_arrays(np.asarray(constraint.lb, float), np.asarray(constraint.ub, float))

@@ -62,7 +62,7 @@ class Engine:
         """The user's values times this are minimised. Several objectives have their signs in `form`."""
         self.uncertainty = Uncertainty(self.task) if self.task.residuals else None
         self.pending = Pending(self.strategy)
-        self.repeats = Repeats(self.variables) if self.variables.integer.all() else None
+        self.repeats = Repeats(self.variables) if self.variables.has_isolated_points else None
         self.best = Best()
         self.estimate = Estimate(self.task.dimension)
         target = None if arguments["target"] is None else self.sign * arguments["target"]

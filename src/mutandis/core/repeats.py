@@ -1,10 +1,10 @@
-"""Keeps a search whose variables are all integer from evaluating a point twice."""
+"""Keeps a search of whole numbers and options from evaluating a point twice."""
 
 import hashlib
 from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import islice, product
+from itertools import cycle, islice, product
 
 import numpy as np
 
@@ -24,7 +24,7 @@ PLAIN_ROUNDS, WIDER_ROUNDS = 4, 40
 WIDENING = 1.25
 # A wider round has so many samples to spare. A handler that needs feasible points gets some of one round in so many.
 SPARE, REPAIR_EVERY = 8, 8
-# For such a handler, the last round looks at so many of the points around a feasible one, nearest first.
+# The last round looks at so many of the points around a sample, nearest first.
 NEARBY = 1000
 
 
@@ -64,7 +64,12 @@ class Repeats:
         new: list[Batch] = []
         answered: list[Batch] = []
         for attempt in range(PLAIN_ROUNDS - 1 if self.stuck else 0, PLAIN_ROUNDS + WIDER_ROUNDS):
-            batch = draw(strategy, k) if attempt < PLAIN_ROUNDS else self._wider(strategy, k, attempt)
+            if attempt < PLAIN_ROUNDS:
+                batch = draw(strategy, k)
+            elif attempt < PLAIN_ROUNDS + WIDER_ROUNDS - 1 or self.stuck:
+                batch = self._wider(strategy, k, attempt)
+            else:
+                batch = self._nearby(strategy, k, taken)
             for i, key in enumerate(map(self.key, batch.x)):
                 outcome = self.known.get(key)
                 if k and (is_repeat(batch.tags[i]) or (outcome is None and key not in taken)):
@@ -78,7 +83,7 @@ class Repeats:
                 self.stuck = False
                 break
         else:
-            self.stuck = not taken
+            self.stuck = not taken and bool(strategy.task.space.integer.all())
             new.append(draw(strategy, k))
         return Batch.join(*new), Batch.join(*answered) if answered else None
 
@@ -86,8 +91,6 @@ class Repeats:
         """Samples from further out. Few of them are new, so the handler's work is spent on few."""
         task = strategy.task
         is_picky = task.constraints is not None and task.handler.feasible_only
-        if is_picky and attempt == PLAIN_ROUNDS + WIDER_ROUNDS - 1 and not self.stuck:
-            return self._nearby(strategy, k)
         batch = unprepared(strategy, k + SPARE, WIDENING ** (attempt + 1 - PLAIN_ROUNDS))
         batch = batch.take(np.array([self.key(x) not in self.known for x in batch.x]) | (batch.tags < 0))
         if task.constraints is None or not is_picky:
@@ -99,14 +102,16 @@ class Repeats:
             return Batch.join(batch.take(feasible), prepared(strategy, batch.take(np.flatnonzero(~feasible)[:k])))
         return batch.take(feasible)
 
-    def _nearby(self, strategy: Strategy, k: int) -> Batch:
-        """Up to `k` new feasible points around a feasible sample. Samples can miss the last few of a small set."""
-        task = strategy.task
-        assert task.constraints is not None
-        taken = set(map(self.key, task.pending.x))
-        around = islice(_outwards(draw(strategy, 1).x[0], task.space.variables), NEARBY)
-        new = (x for x in around if (key := self.key(x)) not in self.known and key not in taken)
-        points = list(islice((x for x in new if (task.constraints(x[None]) <= 0).all()), k))
+    def _nearby(self, strategy: Strategy, k: int, taken: set[str]) -> Batch:
+        """Up to `k` new points around a sample that the handler allows. Samples can miss the last few of a set."""
+        task, variables = strategy.task, strategy.task.space.variables
+        constraints = task.constraints if task.handler.feasible_only else None
+        around = _outwards(draw(strategy, 1).x[0], variables)
+        if not variables.integer.all():
+            steps = np.where(variables.integer, 0.0, variables.sigma0)
+            around = (variables.nearest(x + steps * task.rng.standard_normal(len(x))) for x in cycle(around))
+        new = (x for x in islice(around, NEARBY) if (key := self.key(x)) not in self.known and key not in taken)
+        points = list(islice((x for x in new if constraints is None or (constraints(x[None]) <= 0).all()), k))
         return from_elsewhere(strategy, np.reshape(points, (len(points), task.dimension)))
 
 
@@ -115,11 +120,9 @@ def _outwards(centre: Array, variables: Variables) -> Iterator[Array]:
     queue, seen = deque([centre]), {centre.tobytes()}
     yield centre
     while queue:
-        numbers = variables.whole_numbers(queue.popleft())
-        for i, step in product(range(len(centre)), (-1, 1)):
-            moved = numbers.copy()
-            moved[i] += step
-            x = variables.nearest(variables.from_whole_numbers(moved))
+        point = queue.popleft()
+        for i, step in product(np.flatnonzero(variables.integer).tolist(), (-1, 1)):
+            x = variables.neighbour(point, i, step)
             if x.tobytes() not in seen:
                 seen.add(x.tobytes())
                 queue.append(x)

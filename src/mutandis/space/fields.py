@@ -1,10 +1,16 @@
 """From what stands under a name in a space to its checked form, and back from a checkpoint."""
 
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
+from mutandis.common.arrays import Array
+from mutandis.common.checks import unknown
+from mutandis.space.grid import Grid
 from mutandis.space.kinds import Choice, Integer, Real
 from mutandis.space.numbers import Numbers, as_floats, revived_numbers
-from mutandis.space.options import Options, revived_choice
+from mutandis.space.options import MAX_OPTIONS, Options, revived_choice
 
 Field = Numbers | Options
 
@@ -14,12 +20,49 @@ def field_of(entry: Any) -> Field:
     if isinstance(entry, Choice):
         return Options(entry)
     if isinstance(entry, Real | Integer):
-        return Numbers(entry)
+        return Numbers(entry) if entry.step is None else Grid(entry)
     if isinstance(entry, bool | tuple) or as_floats(entry) is None:  # a pair is likely meant as a range
         raise TypeError(
             f"expected mt.Real, mt.Integer, mt.Choice, or a number or array to start at; got {entry!r:.100}"
         )
     return Numbers(Real(start=entry))
+
+
+def parents_of(entry: Any, fields: Mapping[str, Field]) -> dict[str, Array]:
+    """The names in the `when` of an entry, each with the values of its column under which the entry exists."""
+    when = entry.when if isinstance(entry, Real | Integer | Choice) else None
+    if when is None:
+        return {}
+    if not isinstance(when, Mapping):
+        raise TypeError(f'when must be a dict of names and values, as in {{"kernel": "poly"}}; got {when!r:.100}')
+    for name in when.keys() - fields.keys():
+        raise ValueError(unknown("variable in when", name, fields))
+    parents = {}
+    for name in sorted(when):
+        try:
+            parents[name] = np.unique(_allowed(fields[name], when[name]))
+        except ValueError as error:
+            raise ValueError(f"its condition on {name!r}: {error}") from None
+    return parents
+
+
+def _allowed(parent: Field, given: Any) -> list[float]:
+    """The columns for one value, or for several. A list is several if it can be, and a tuple is one if it can be."""
+    is_collection = isinstance(given, list | tuple | range | set | frozenset) or getattr(given, "ndim", 0) == 1
+    readings = [[given]]
+    if is_collection and len(given) > MAX_OPTIONS:
+        raise ValueError(f"it can list at most {MAX_OPTIONS:,} values, got {len(given):,}")
+    if is_collection and len(given):
+        readings.insert(1 if isinstance(given, tuple) else 0, given)
+    errors = []
+    for values in readings:
+        try:
+            return [parent.column_of(value) for value in values]
+        except ValueError as error:
+            errors.append(error)
+    if is_collection and not len(given):
+        raise ValueError("it lists no value, so it can never be met")
+    raise errors[-1 if isinstance(given, tuple) else 0]
 
 
 def entry_of(stored: dict[str, Any]) -> Real | Integer | Choice:

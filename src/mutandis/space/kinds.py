@@ -1,6 +1,6 @@
 """The kinds of variable that a user puts in a space. They are checked with the space, which knows their names."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from enum import Enum
 from typing import Any
@@ -24,9 +24,12 @@ class Real:
         log: Whether to search the logarithm, so that every factor of ten counts the same.
         shape: That of an array. `low`, `high`, `start` and `sigma` may then be arrays too.
         sigma: The first step size; on a logarithmic scale, that of the natural logarithm.
+        step: Allow only `low`, `low + step` and so on, up to `high`, which must be one of them.
+        when: The values of other variables under which this one exists, as for a `Choice`.
 
     Raises:
-        ValueError: When the optimiser is created, if the range is empty or the start lies outside it.
+        ValueError: When the optimiser is created, if the range is empty, the start lies outside it, or the step
+            does not fit it.
 
     Example:
         >>> space = {"rate": mt.Real(1e-5, 1, log=True)}
@@ -41,6 +44,8 @@ class Real:
     log: bool = False
     shape: int | tuple[int, ...] = ()
     sigma: Any = None
+    step: Any = None
+    when: Mapping[str, Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -53,9 +58,12 @@ class Integer:
         start: By default the middle of the range.
         log: Whether to search the logarithm. Every whole number of the range can still be reached.
         shape: That of an array. `low`, `high` and `start` may then be arrays too.
+        step: Allow only `low`, `low + step` and so on, up to `high`, which must be one of them.
+        when: The values of other variables under which this one exists, as for a `Choice`.
 
     Raises:
-        ValueError: When the optimiser is created, if a bound or the start is not whole, or they are out of order.
+        ValueError: When the optimiser is created, if a bound or the start is not whole, they are out of order, or
+            the step does not fit them.
 
     Example:
         >>> mt.minimize(lambda p: abs(p["layers"] - 3), {"layers": mt.Integer(1, 8)}, seed=1).x
@@ -68,18 +76,24 @@ class Integer:
     start: Any = None
     log: bool = False
     shape: int | tuple[int, ...] = ()
+    step: Any = None
+    when: Mapping[str, Any] | None = None
 
 
 @dataclass(frozen=True)
 class Choice:
-    """One of several options that have no order. The objective gets the option itself.
+    """One of several options. The objective gets the option itself.
 
     Args:
         options: Any objects, no two the same.
         start: The option to begin with; by default the first.
+        ordered: Whether options that are close in the list are alike, as sizes are. The search then makes use of it.
+        when: The values of other variables under which this one exists, as in `{"kernel": "poly"}`. A list means any
+            of its values, and several names must all hold. Otherwise the variable is absent from the objective's dict.
 
     Raises:
-        ValueError: When the optimiser is created, if there is no option, one is listed twice, or `start` is none.
+        ValueError: When the optimiser is created, if there is no option, one is listed twice, or `start` is none;
+            or if `when` has an unknown name or value, or conditions form a circle.
 
     Example:
         >>> mt.minimize(lambda p: len(p["kind"]), {"kind": mt.Choice(["sigmoid", "relu", "softplus"])}).x
@@ -89,6 +103,8 @@ class Choice:
     options: Iterable[Any]
     _: KW_ONLY
     start: Any = Default.FIRST
+    ordered: bool = False
+    when: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.options, Iterable) and iter(self.options) is self.options:  # it could be read only once

@@ -9,6 +9,7 @@ import numpy as np
 
 from mutandis.common.arrays import Array, Indices, Mask
 from mutandis.common.outcomes import describe
+from mutandis.space.conditions import Conditions
 
 
 class Layout:
@@ -16,6 +17,7 @@ class Layout:
 
     has_logarithms = False
     may_overflow = False
+    conditions: Conditions | None = None
 
     def __init__(self, shape: tuple[int, ...]) -> None:
         self.shape = shape
@@ -48,6 +50,10 @@ class Layout:
     def taking_flat(self, function: Callable[..., Any]) -> Callable[..., Any]:
         """A function of the user's points as one of flat points."""
         return function if type(self) is Layout and len(self.shape) == 1 else _Presenting(function, self)
+
+    def linear(self, matrix: Any) -> Callable[[Array], Any]:
+        """The product of `matrix` and the user's numbers, as a function of a flat point."""
+        return matrix.dot  # type: ignore[no-any-return]
 
     def columns(self, flat: Array) -> dict[str, Any]:
         """Rows of flat points as the columns of a table, with the user's values."""

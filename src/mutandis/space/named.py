@@ -1,14 +1,18 @@
 """A space: variables with names, in a dict."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from mutandis.common.arrays import Array
+from mutandis.common.arrays import Array, Mask
 from mutandis.common.checks import unknown
-from mutandis.space.fields import Field, entry_of, field_of
+from mutandis.space.conditions import Condition, Conditions, parents_first
+from mutandis.space.fields import Field, entry_of, field_of, parents_of
+from mutandis.space.grid import Grid
 from mutandis.space.layout import Layout
 from mutandis.space.numbers import INTEGER_LIMIT, LOG_LIMIT, Numbers
 from mutandis.space.options import Options
@@ -39,9 +43,22 @@ class Named(Layout):
         self.has_logarithms = bool(self.logarithmic.any())
         self._integer = self._each("integer")
         self.may_overflow = self.has_logarithms or bool(self._integer.any())
+        self._parents: dict[str, dict[str, Array]] = {}
+        for name, entry in space.items():
+            with _blamed_on(name):
+                self._parents[name] = parents_of(entry, self.fields)
+        self._order = parents_first(self._parents)
+        conditions = [
+            Condition(self._places[name], self._places[parent].start, allowed)
+            for name in self._order
+            for parent, allowed in self._parents[name].items()
+            if self.fields[name].size
+        ]
+        self.conditions = Conditions(conditions, size) if conditions else None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"space": {name: field.entry() for name, field in self.fields.items()}}
+        entries = {name: field.entry() for name, field in self.fields.items()}
+        return {"space": _with_conditions(entries, self._parents)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         Named.__init__(self, state["space"])
@@ -73,6 +90,9 @@ class Named(Layout):
         rows = np.atleast_2d(flat)
         values = [field.present(rows[:, self._places[name]]) for name, field in self.fields.items()]
         points = [dict(zip(self.fields, point, strict=True)) for point in zip(*values, strict=True)]
+        for name, inactive in self._inactive(rows).items():
+            for row in np.flatnonzero(inactive):
+                del points[row][name]
         return points if flat.ndim == 2 else points[0]
 
     def flatten(self, points: Any, asked: Array | None = None) -> Array:
@@ -89,10 +109,21 @@ class Named(Layout):
                 row[:] = by_values.get((row + 0.0).tobytes(), row)
         return flat
 
+    def linear(self, matrix: Any) -> Callable[[Array], Any]:
+        has_options = any(isinstance(field, Options) for field in self.fields.values())
+        if self.has_logarithms or has_options or self.conditions is not None:
+            raise ValueError(
+                "a LinearConstraint has no meaning for logarithmic scales, categories and conditions; pass a function"
+            )
+        return partial(self._product, matrix)
+
     def columns(self, flat: Array) -> dict[str, Any]:
-        columns = {}
+        columns, inactive = {}, self._inactive(flat)
         for name, field in self.fields.items():
             values = field.values(flat[:, self._places[name]])
+            if name in inactive:
+                values = values if values.dtype == object else values.astype(float)
+                values[inactive[name]] = np.nan
             for index in np.ndindex(field.shape):
                 columns[f"{name}{list(index)}" if index else name] = values[(slice(None), *index)]
         return columns
@@ -100,7 +131,7 @@ class Named(Layout):
     def present_errors(self, errors: Array, flat: Array) -> Any:
         slopes = np.exp(np.where(self.logarithmic, flat, 0.0))
         shaped = {
-            name: (errors * slopes)[self._places[name]].reshape(field.shape) for name, field in self.fields.items()
+            name: (errors * slopes)[self._places[name]].reshape(self.fields[name].shape) for name in self.present(flat)
         }
         return {name: error if error.ndim else float(error) for name, error in shaped.items()}
 
@@ -114,12 +145,35 @@ class Named(Layout):
 
     def stored(self) -> dict[str, Any]:
         """The space as data."""
-        return {name: field.stored() for name, field in self.fields.items()}
+        stored = {name: field.stored() for name, field in self.fields.items()}
+        for name, parents in self._parents.items():
+            if parents:
+                stored[name]["when"] = {parent: allowed.tolist() for parent, allowed in parents.items()}
+        return stored
 
     @classmethod
     def revived(cls, stored: dict[str, Any]) -> "Named":
         """The inverse of `stored`, for a space without `code`."""
-        return cls({name: entry_of(entry) for name, entry in stored.items()})
+        entries = {name: entry_of(entry) for name, entry in stored.items()}
+        return cls(_with_conditions(entries, {name: entry.get("when", {}) for name, entry in stored.items()}))
+
+    def _inactive(self, rows: Array) -> dict[str, Mask]:
+        """For each name with a condition, the rows that do not meet it."""
+        if self.conditions is None:
+            return {}
+        active = self.conditions.active(rows)
+        return {
+            name: ~active[:, place.start]
+            for name, place in self._places.items()
+            if self.conditions.conditional[place].any()
+        }
+
+    def _product(self, matrix: Any, flat: Array) -> Any:
+        numbers = flat.copy()
+        for name, field in self.fields.items():
+            if isinstance(field, Grid):
+                numbers[self._places[name]] = field.numbers(flat[self._places[name]])
+        return matrix.dot(numbers)
 
     def _each(self, attribute: str) -> Any:
         """An attribute of the fields, for each column."""
@@ -131,13 +185,14 @@ class Named(Layout):
             raise TypeError(f"a point of a space is a dict with the keys {', '.join(self.fields)}; got {point!r:.100}")
         for name in point.keys() - self.fields.keys():
             raise ValueError(unknown("variable", name, self.fields))
-        columns = []
-        for name, field in self.fields.items():
-            with _blamed_on(name):
-                if name not in point:
-                    raise ValueError("it is missing from a told point")
-                columns.append(field.read(point[name]))
-        return np.concatenate(columns)
+        active: dict[str, Array] = {}  # whatever the point holds for another variable is not looked at
+        for name in self._order:
+            if all(parent in active and active[parent][0] in values for parent, values in self._parents[name].items()):
+                with _blamed_on(name):
+                    if name not in point:
+                        raise ValueError("it is missing from a told point")
+                    active[name] = self.fields[name].read(point[name])
+        return np.concatenate([active.get(name, field.start) for name, field in self.fields.items()])
 
     def _round_trip(self, flat: Array) -> Array:
         """What `flatten` would make of these points, once presented."""
@@ -147,6 +202,16 @@ class Named(Layout):
                 place = self._places[name]
                 again[:, place] = np.log(field.values(flat[:, place]).reshape(len(flat), field.size).astype(float))
         return again
+
+
+def _with_conditions(entries: dict[str, Any], parents: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+    """`entries` with the `when` that stands for these values of their parents' columns."""
+    fields = {parent: field_of(entries[parent]) for parent in set().union(*parents.values())}
+    stated = {}
+    for name, entry in entries.items():
+        when = {parent: fields[parent].present(np.reshape(values, (-1, 1))) for parent, values in parents[name].items()}
+        stated[name] = replace(entry, when=when or None)
+    return stated
 
 
 @contextmanager

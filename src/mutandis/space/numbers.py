@@ -22,7 +22,10 @@ class Numbers:
     levels = 0
 
     def __init__(self, kind: Real | Integer) -> None:
-        self.integer = isinstance(kind, Integer)
+        self.whole = isinstance(kind, Integer)
+        """Whether the user's values are whole numbers."""
+        self.integer = self.whole
+        """Whether the columns stand for separate values."""
         self.log = flag("log", kind.log)
         sigma = kind.sigma if isinstance(kind, Real) else None
         given = {"low": kind.low, "high": kind.high, "start": kind.start, "sigma": sigma}
@@ -63,6 +66,16 @@ class Numbers:
             raise ValueError(f"its value must be finite{' and positive' if self.log else ''}, got {value!r:.100}")
         return self._scaled(numbers.ravel())
 
+    def column_of(self, value: Any) -> float:
+        """The column of a value that a condition names."""
+        if not self.integer or self.shape:
+            raise ValueError("a condition can name only a Choice, a single Integer, or a single Real with a step")
+        (column,) = self.read(value)
+        is_whole = float(value) % 1 == 0 if self.log else column % 1 == 0
+        if not (is_whole and self.lower[0] <= column <= self.upper[0]):
+            raise ValueError(f"{value!r:.100} is not one of its values")
+        return float(column)
+
     def steps(self, given: Any) -> Array:
         """The first step size of each column."""
         steps = _numbers("the first step size", given)
@@ -80,7 +93,7 @@ class Numbers:
     def stored(self) -> dict[str, Any]:
         """The same as data."""
         arrays = {"low": self.low, "high": self.high, "start": self.first, "sigma": self.sigma}
-        return {"kind": "integer" if self.integer else "real", "log": self.log, "shape": list(self.shape), **arrays}
+        return {"kind": "integer" if self.whole else "real", "log": self.log, "shape": list(self.shape), **arrays}
 
     def _as_written(self, values: Array, logs: Array) -> Array:
         """`values` with the last digits that their logarithms lose: of the bounds, the start and short numbers."""
@@ -132,11 +145,12 @@ def revived_numbers(stored: dict[str, Any]) -> Real | Integer:
     """The inverse of `Numbers.stored`."""
     shape = tuple(stored["shape"])
     low, high, start = (stored[key].reshape(shape) for key in ("low", "high", "start"))
+    step = stored["step"].reshape(shape) if "step" in stored else None
     if stored["kind"] == "integer":
-        return Integer(low, high, start=start, log=stored["log"], shape=shape)
+        return Integer(low, high, start=start, log=stored["log"], shape=shape, step=step)
     sigma = None if stored["sigma"] is None else stored["sigma"].reshape(shape)
     open_below = stored["log"] and not low.any()
-    return Real(None if open_below else low, high, start=start, log=stored["log"], shape=shape, sigma=sigma)
+    return Real(None if open_below else low, high, start=start, log=stored["log"], shape=shape, sigma=sigma, step=step)
 
 
 def _shortened(positive: Array) -> Array:
@@ -147,6 +161,9 @@ def _shortened(positive: Array) -> Array:
 
 
 def as_floats(given: Any) -> Array | None:
+    """`given` as an array, if it is a number or an array of numbers."""
+    if isinstance(given, range) and given[MAX_VARIABLES:]:
+        return None
     try:
         return np.array(given, dtype=float) if np.asarray(given).dtype.kind in "biuf" or type(given) is int else None
     except (TypeError, ValueError, OverflowError):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mutandis.common.arrays import Array
+from mutandis.common.checks import flag
 from mutandis.common.outcomes import describe
 from mutandis.space.kinds import Choice, Default
 
@@ -29,7 +30,8 @@ class Options:
         if isinstance(given, Sized) and not 0 < len(given) <= MAX_OPTIONS:
             raise ValueError(f"a Choice needs 1 to {MAX_OPTIONS:,} options, got {len(given) or 'no options'}")
         self.options = list(given)
-        self.levels = len(self.options)
+        self.ordered = flag("ordered", kind.ordered)
+        self.levels = 0 if self.ordered else len(self.options)
         self.has_code = not is_plain(self.options)
         """Whether some option is more than a checkpoint can hold."""
         self._positions: dict[str, int] = {}
@@ -37,7 +39,7 @@ class Options:
             key = repr(option) if is_plain(option) else None
             if key is not None and self._positions.setdefault(key, position) != position:
                 raise ValueError(f"the option {option!r:.100} is listed twice")
-        self.lower, self.upper = np.zeros(1), np.array([self.levels - 1.0])
+        self.lower, self.upper = np.zeros(1), np.array([len(self.options) - 1.0])
         self.start = self.lower if kind.start is Default.FIRST else self.read(kind.start)
 
     def values(self, columns: Array) -> Any:
@@ -58,20 +60,25 @@ class Options:
             raise ValueError(f"{value!r:.100} is not one of its options, {self.options!r:.200}")
         return np.array([float(position)])
 
+    def column_of(self, value: Any) -> float:
+        """The position of an option that a condition names."""
+        return float(self.read(value)[0])
+
     def entry(self) -> Choice:
         """An equal `Choice`."""
-        return Choice(self.options, start=self.options[int(self.start[0])])
+        return Choice(self.options, start=self.options[int(self.start[0])], ordered=self.ordered)
 
     def stored(self) -> dict[str, Any]:
         """The start's position, and the options. One that is not plain data leaves only a label."""
         options = [_stored_option(option) if is_plain(option) else {"code": _label(option)} for option in self.options]
-        return {"kind": "choice", "options": options, "start": int(self.start[0])}
+        order = {"ordered": True} if self.ordered else {}
+        return {"kind": "choice", "options": options, "start": int(self.start[0]), **order}
 
 
 def revived_choice(stored: dict[str, Any]) -> Choice:
     """The inverse of `Options.stored`, if all options are plain data."""
     options = [_revived_option(option) for option in stored["options"]]
-    return Choice(options, start=options[stored["start"]])
+    return Choice(options, start=options[stored["start"]], ordered=stored.get("ordered", False))
 
 
 def is_plain(option: Any) -> bool:

@@ -48,6 +48,10 @@ class Variables:
         )
         lower, upper = np.where(linear, np.ceil(lower), lower), np.where(linear, np.floor(upper), upper)
         start = np.clip(np.where(linear, np.rint(start), start), lower, upper) + 0.0
+        self._conditions = conditions = self.layout.conditions
+        if conditions is not None:
+            out = conditions.ruled_out(start, fixed=lower == upper)
+            lower, upper = np.where(out, start, lower), np.where(out, start, upper)
         free = lower < upper
         if not free.any():
             raise ValueError("the bounds fix every variable, so there is nothing to search; widen one")
@@ -79,13 +83,46 @@ class Variables:
         self.levels = self.layout.levels[free]
         """The number of options of each category, which is an integer variable from 0; 0 for a number."""
         self._log_integers = np.flatnonzero(self.integer & self.layout.logarithmic[free])
+        nowhere = np.zeros(len(self.x0), bool)
+        self.conditional = nowhere if conditions is None else conditions.conditional[free]
+        """The variables that exist only under a condition."""
+        self.deciding = nowhere if conditions is None else conditions.deciding[free]
+        """The variables that a condition names. They are integer."""
+
+    @property
+    def counts(self) -> Array:
+        """How many values each variable has."""
+        return np.where(self.integer, self.whole_numbers(self.upper) - self.whole_numbers(self.lower) + 1, np.inf)
 
     @property
     def count(self) -> float:
         """How many points there are."""
         if not self.integer.all():
             return math.inf
-        return math.prod((self.whole_numbers(self.upper) - self.whole_numbers(self.lower) + 1).tolist())
+        if self._conditions is None:
+            return math.prod(self.counts.tolist())
+        counts = np.ones(self.size)
+        counts[self.free] = self.counts
+        return self._conditions.count(counts, self.embed(self.x0))
+
+    @property
+    def has_isolated_points(self) -> bool:
+        """Whether some points may have no active real variable, so that a search can meet them again by chance."""
+        if self._conditions is None:
+            return bool(self.integer.all())
+        return bool((self.integer | self._conditions.undecided(~self.free)[self.free]).all())
+
+    def active(self, x: Array) -> Mask:
+        """Which variables of a point, or of rows of points, exist. `x` must be whole where it has to be."""
+        if self._conditions is None:
+            return np.ones(x.shape, bool)
+        return self._conditions.active(self.embed(x))[..., self.free]
+
+    def neighbour(self, x: Array, i: int, k: int) -> Array:
+        """The point `x` with the integer variable `i` moved by `k` of its values, or as far as its bounds allow."""
+        numbers = self.whole_numbers(x)
+        numbers[i] += k
+        return self.nearest(self.from_whole_numbers(numbers))
 
     def holding(self, held: Mask, x: Array, sigma0: Array) -> "Variables":
         """The same variables from the start `x`, where those that are `held` stay."""
@@ -127,16 +164,23 @@ class Variables:
         return full if self._template is None else np.ascontiguousarray(full[..., self.free])
 
     def nearest(self, x: Array) -> Array:
-        """The nearest points that are inside the bounds and whole where they must be."""
+        """The nearest points that are inside the bounds and whole where they must be.
+
+        Inactive variables are put at their start, so that points which are the same to the user are equal arrays.
+        """
         whole = np.where(self.integer, np.rint(x) + 0.0, x) if self._has_integers else x
         if len(self._log_integers):
             whole[..., self._log_integers] = self.from_whole_numbers(self.whole_numbers(x))[..., self._log_integers]
-        return np.minimum(np.maximum(whole, self.lower), self.upper)
+        inside = np.minimum(np.maximum(whole, self.lower), self.upper)
+        return inside if self._conditions is None else np.where(self.active(inside), inside, self.x0)
 
     def admits(self, full: Array) -> Mask:
         """Which whole points belong to the space, up to rounding."""
         nearest = self.embed(self.nearest(self.extract(full)))
-        return np.asarray((np.abs(full - nearest) <= ROUNDING * (np.abs(nearest) + self.whole_steps)).all(axis=1))
+        is_near = np.abs(full - nearest) <= ROUNDING * (np.abs(nearest) + self.whole_steps)
+        if self._conditions is not None:
+            is_near |= ~self._conditions.active(nearest)
+        return np.asarray(is_near.all(axis=1))
 
 
 def _refuse(wrong: Mask, message: str, *columns: Array) -> None:

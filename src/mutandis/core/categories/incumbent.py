@@ -117,7 +117,7 @@ class Incumbent:
         """Without noise: polish the best point, then look further. Only an endless run repeats the wide search."""
         assert self.best.row is not None
         noisy = False if self.exact else None
-        if self.polish.is_possible and self.polish.engine is None:
+        if self.polish.is_possible and self.polish.start is None:
             self.polish.begin(self.x, POLISH_STEPS, noisy)
             self.polish.tell(self.best.row)
         if not self.is_polished:
@@ -194,4 +194,4 @@ class Incumbent:
         for x in memory.x[rows]:
             yield x, self._is_category
         for x in memory.x[rows[changes[rows] == 1]]:
-            yield np.where(self._is_category, x, self.x), self._variables.integer
+            yield self._variables.nearest(np.where(self._is_category, x, self.x)), self._variables.integer

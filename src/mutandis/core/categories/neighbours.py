@@ -1,5 +1,6 @@
 """Points that differ from a given one in few variables. Unlike the model's, these need no assumption to be right."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -54,12 +55,13 @@ def all_others(x: Array, variables: Variables, rng: np.random.Generator) -> Iter
     """Ever wider mutants of `x`; then, if all variables are whole, every point that there is."""
     for share in np.geomspace(min(2 / len(x), 1), 1, MUTATIONS):
         yield mutant(x, variables, share, rng)
-    if variables.count > 2**53:
+    combinations = math.prod(variables.counts.tolist())
+    if combinations > 2**53:
         return
     lower, upper = variables.whole_numbers(variables.lower), variables.whole_numbers(variables.upper)
     sizes = (upper - lower + 1).astype(int).tolist()
     start = variables.whole_numbers(mutant(x, variables, 1.0, rng)) - lower
-    for index in range(int(variables.count)):
+    for index in range(int(combinations)):
         digits = []
         for size in sizes:
             index, digit = divmod(index, size)

@@ -61,7 +61,7 @@ class Subsearch:
 
     @property
     def has_converged(self) -> bool:
-        return self.engine is not None and self.engine.result().converged
+        return bool(self.reasons) if self.engine is None else self.engine.result().converged
 
     @property
     def needs_residuals(self) -> bool:
@@ -75,6 +75,8 @@ class Subsearch:
         """Start at `x`, and forget the last search."""
         self.start, self.share, self.noisy, self.reasons = x.copy(), share, noisy, {}
         self.engine = self._new_engine()
+        if self.engine is None:
+            self.reasons = dict(AT_A_MINIMUM)
 
     def take_over(self, other: "Subsearch") -> None:
         """Go on with the search of `other`, which holds the same variables."""
@@ -91,7 +93,7 @@ class Subsearch:
         """`k` points; none if the handler finds no feasible one, which ends the search."""
         engine = self._engine_with_the_budget()
         try:
-            return self._variables.extract(engine.ask(k))
+            return self._variables.nearest(self._variables.extract(engine.ask(k)))
         except NoFeasiblePoint:
             self.reasons = engine.stop()
             return np.empty((0, self._task.dimension))
@@ -117,8 +119,11 @@ class Subsearch:
             return None
         return answer._replace(x=self._variables.extract(engine.variables.embed(answer.x)))
 
-    def _new_engine(self) -> "Engine":
+    def _new_engine(self) -> "Engine | None":
+        """None if no variable that it would search is active."""
         assert self.start is not None
+        if (self._held | ~self._variables.active(self.start)).all():
+            return None
         variables = self._variables.holding(self._held, self.start, self.share * self._variables.sigma0)
         return self._build(variables, self.noisy, self._restarts)
 

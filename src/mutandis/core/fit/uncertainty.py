@@ -168,7 +168,8 @@ class Uncertainty:
         x, residuals = self.centre.x, self.centre.residuals
         if residuals is not None:
             if self.jacobian is None:
-                self.jacobian = Jacobian.at(x, residuals, self.variables.sigma0, self.variables.integer)
+                held = self.variables.integer | ~self.variables.active(x)
+                self.jacobian = Jacobian.at(x, residuals, self.variables.sigma0, held)
                 self._place(self.jacobian.first_steps(), x)
             back = [pair for pair in self.pairs if pair.is_back]
             self.pairs = [pair for pair in self.pairs if not pair.is_back]

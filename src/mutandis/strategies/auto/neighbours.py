@@ -35,9 +35,7 @@ class Neighbours:
         while self.moves:
             self.last = self.moves.pop()
             i, steps = self.last
-            start = best.copy()
-            start[i] += steps * variables.spacing(best)[i]
-            start = variables.nearest(start)
+            start = variables.neighbour(best, i, steps)
             if start[i] != best[i]:
                 return start
         self.last = []
