@@ -15,6 +15,8 @@ COMMANDS = {
     "noisy": "the true error of the answer under noise",
     "cutest": "CUTEst's small problems, seen through the faults of real simulators",
     "fits": "CUTEst's least-squares problems, and NIST's certified regressions",
+    "applications": "pairings won on calibrations, designs, policies and hard problems",
+    "stopping": "evaluations until the call returns, on NIST's fits and small likelihoods",
     "fronts": "the hypervolume that is missing, with two and three objectives",
     "rounds": "rounds to the optimum when many points are evaluated at once",
     "large": "evaluations, memory and time at 1000 variables and more",

@@ -1,0 +1,1 @@
+"""What all suites share: how a run is refereed, carried out, stored and reported."""
