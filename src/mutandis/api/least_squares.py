@@ -35,6 +35,7 @@ def least_squares(
     on_error: Literal["raise", "skip"] = "raise",
     max_time: float | None = None,
     max_eval_time: float | None = None,
+    warm_start: Any = None,
     checkpoint: PathLike | None = None,
     callback: Callable[[Result], Any] | None = None,
     progress: bool = False,

@@ -16,6 +16,7 @@ from mutandis.loop.ledger import Ledger
 from mutandis.loop.objective import Objective
 from mutandis.loop.plan import plan
 from mutandis.loop.run import Run
+from mutandis.loop.warm_start import WarmStart
 from mutandis.results.result import Result
 from mutandis.strategies.base import Strategy
 
@@ -48,6 +49,7 @@ def minimize(
     on_error: Literal["raise", "skip"] = "raise",
     max_time: float | None = None,
     max_eval_time: float | None = None,
+    warm_start: Any = None,
     checkpoint: PathLike | None = None,
     callback: Callable[[Result], Any] | None = None,
     progress: bool = False,
@@ -96,6 +98,9 @@ def minimize(
         max_time: The seconds after which this call ends. A serial evaluation under way is finished first.
         max_eval_time: The seconds after which an evaluation has failed. It needs a worker, and starts one if
             there is none.
+        warm_start: Earlier evaluations to learn from, as a table with the columns of `Result.history`: a dict of
+            columns, a list of rows or a DataFrame. They use no budget. Rows without a value, or outside the space, are
+            left out with a warning.
         checkpoint: A file that keeps every finished evaluation. If it exists, the run in it is resumed.
         callback: Gets the `Result` so far after each round, and ends the run by returning True or raising
             StopIteration.
@@ -151,16 +156,20 @@ def minimize(
         flag("synchronous", synchronous),
         _seconds("max_eval_time", max_eval_time),
     )
-    ledger = Ledger(engine, int(seed) if isinstance(seed, Integral) else None)
+    earlier = WarmStart(warm_start, engine)
+    ledger = fresh = Ledger(engine, int(seed) if isinstance(seed, Integral) else None)
     with ExitStack() as stack:
         if checkpoint is not None:
             file = stack.enter_context(closing(CheckpointFile(checkpoint)))
             if file.exists:
                 ledger = resume(file, ledger)
                 logger.info("resuming %s after %d evaluations", file.path, ledger.finished)
+                if ledger.has_never_worked():
+                    fresh.follow(ledger)
+                    ledger = fresh
             ledger.file = file
-        if not ledger.next_ticket and not ledger.finished:
-            ledger.enter(ledger.engine.ask_for_start())
+        if ledger is fresh or ledger.is_blank():
+            earlier.begin(ledger)
         if history:
             if ledger.recorder is None and ledger.engine.nfev:
                 logger.warning("the checkpoint has no history of its first %d evaluations", ledger.engine.nfev)
@@ -193,6 +202,7 @@ def maximize(
     on_error: Literal["raise", "skip"] = "raise",
     max_time: float | None = None,
     max_eval_time: float | None = None,
+    warm_start: Any = None,
     checkpoint: PathLike | None = None,
     callback: Callable[[Result], Any] | None = None,
     progress: bool = False,

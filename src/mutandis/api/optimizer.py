@@ -8,6 +8,7 @@ from mutandis.api.assemble import reassemble
 from mutandis.checkpoint.file import write_checkpoint
 from mutandis.checkpoint.migrations.pickles import as_format_1
 from mutandis.core.engine import Engine
+from mutandis.core.table import arguments_of_tell
 from mutandis.results.result import Result
 
 
@@ -72,13 +73,14 @@ class Optimizer:
         """
         return self._engine.variables.layout.present(self._engine.ask(k))
 
-    def tell(self, X: Any, F: Any, G: Any = None) -> None:
+    def tell(self, X: Any, F: Any = None, G: Any = None) -> None:
         """Report evaluations. Any points will do: one or many, in any order, late, or never asked.
 
         Args:
-            X: The points, in the form that `ask` gives, or one point.
+            X: The points, in the form that `ask` gives, or one point. Or a table with the columns of a `History`, such
+                as a DataFrame.
             F: One value for each, or one row of residuals or objectives; or an `Evaluation` for each. NaN marks a
-                failed evaluation.
+                failed evaluation. Without `F`, the table `X` holds the outcomes too.
             G: The constraints that came with each value, feasible where at most 0.
 
         Raises:
@@ -86,7 +88,9 @@ class Optimizer:
                 the space. Nothing has changed.
             TypeError: If a value is not a number, or its info cannot be stored. Nothing has changed.
         """
-        self._engine.tell(self._engine.flatten(X), F, G)
+        engine, task = self._engine, self._engine.task
+        X, F, G = arguments_of_tell(X, F, G, engine.variables.layout, task.objectives, task.residuals)
+        engine.tell(engine.flatten(X), F, G)
 
     def stop(self) -> dict[str, str]:
         """Whether to end the run. This is only advice: `ask` and `tell` still work.

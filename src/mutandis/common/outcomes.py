@@ -136,7 +136,7 @@ def read_reported(given: Any, points: Any, values: Array, width: int | None) -> 
             if len(row) != width:
                 raise ValueError(
                     f"the evaluation at {describe(point)} came with {len(row)} constraint values, earlier ones "
-                    f"with {width}; report the same constraints every time"
+                    f"with {width}; report the same constraints every time, and in a table as g0, g1, ..."
                 )
     table = np.full((k, width or 0), np.inf)
     for i, row in enumerate(rows):

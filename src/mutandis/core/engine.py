@@ -101,13 +101,12 @@ class Engine:
     def nfev(self) -> int:
         return self.task.nfev
 
-    def ask_for_start(self) -> Array:
-        """`x0` as a row, which becomes pending; no row if the handler forbids evaluating it."""
-        if self.task.handler.feasible_only and not self._start_is_feasible():
+    def ask_for(self, x: Array) -> Array:
+        """The point with the free variables `x`, as a row that becomes pending; no row if the handler forbids it."""
+        if self.task.handler.feasible_only and not self._is_feasible(x):
             return np.empty((0, self.variables.size))
-        x0 = self.variables.x0[None].copy()
-        self.pending.add(from_elsewhere(self.strategy, x0))
-        return self.variables.embed(x0)
+        self.pending.add(from_elsewhere(self.strategy, x[None].copy()))
+        return self.variables.embed(x[None].copy())
 
     def ask(self, k: int | None = None) -> Array:
         k = self.popsize if k is None else count("k", k, least=0)
@@ -139,12 +138,13 @@ class Engine:
             return layout.flatten(X)
         return layout.flatten(X, asked=self.variables.embed(self.task.pending.x))
 
-    def tell(self, X: Any, F: Any, G: Any = None) -> None:
+    def tell(self, X: Any, F: Any, G: Any = None, *, counted: bool = True) -> None:
         told = read_told(X, F, G, self.task, self.sign, self.costly, self.form)
         self.costly = told.costly
         self.form = told.form
-        self.task.nfev += told.evaluations
-        self.tally.failures += told.failures
+        if counted:  # the rows of a warm start are not
+            self.task.nfev += told.evaluations
+            self.tally.failures += told.failures
         if len(told.x):
             batch = self.pending.claim(told.x)
             batch.values = told.values
@@ -281,14 +281,14 @@ class Engine:
 
     def _answer(self) -> Answer:
         if self.best.row is None:
-            return Answer(self.variables.x0, math.nan, self._start_is_feasible())
+            return Answer(self.variables.x0, math.nan, self._is_feasible(self.variables.x0))
         if self.task.noisy and (estimated := self.target.confirmed() or self.estimate.answer(self.strategy)):
             return estimated
         return Answer(self.best.row.x[0], self.best.value, self.best.violation == 0)
 
-    def _start_is_feasible(self) -> bool:
+    def _is_feasible(self, x: Array) -> bool:
         cheap = self.task.constraints
-        return cheap is None or bool((cheap(self.variables.x0[None]) <= 0).all())
+        return cheap is None or bool((cheap(x[None]) <= 0).all())
 
 
 def _form(arguments: dict[str, Any]) -> Form | None:

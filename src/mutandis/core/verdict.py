@@ -15,7 +15,7 @@ CAP = 10_000
 # Without a budget, a run in which all fail ends after this many.
 FAILURE_CAP = 200
 # The reasons that rule out success.
-FAILURES = {"unbounded", "cap", "infeasible", "stalled"}
+FAILURES = {"unbounded", "cap", "infeasible", "stalled", "failed"}
 # For the user who returned a pair, and did not mean its second item as a constraint.
 COSTLY = "which the function returned beside its value"
 
@@ -53,10 +53,12 @@ class Verdict:
                 reasons["budget"] = f"spent the budget of {task.budget} evaluations"
         elif task.nfev >= CAP * task.dimension:
             reasons["cap"] = f"no convergence within the cap of {CAP * task.dimension} evaluations; set a budget"
-        elif best.row is None and task.nfev >= FAILURE_CAP:
+        elif best.row is None and task.nfev - self.tally.withheld >= FAILURE_CAP:
             reasons["failed"] = f"gave up after {task.nfev} evaluations"
         if self.repeats is not None and not (task.noisy or self.repeats.unseen or self.target.needs_repeat):
             reasons["exhausted"] = "every point within reach has been evaluated"
+            if best.row is None:
+                reasons["failed"] = "all of them failed"
         return reasons
 
     def success(self, answer: Answer, reasons: Mapping[str, str]) -> bool:
@@ -86,6 +88,8 @@ class Verdict:
             if self.target.value is not None:
                 seems_met = answer.value <= self.target.value
                 notes.append("repeats have not confirmed the target" if seems_met else "the target was not reached")
+        if self.tally.failures and not math.isnan(answer.value):
+            notes.append(f"{self.tally.failures} of the evaluations failed")
         if answer.feasible and self.tally.barred < self.best.value < math.inf:
             notes.append(f"a costly constraint, {COSTLY}, is active: better values were found beyond it")
         return "; ".join(notes)

@@ -15,7 +15,11 @@ from mutandis.common.info import Info, read_info, refusal
 from mutandis.common.outcomes import read_reported, read_value
 from mutandis.constraints.handler import NoFeasiblePoint
 from mutandis.core.engine import Engine
+from mutandis.loop.outage import Outage
 from mutandis.results.history import COLUMNS, Recorder, Table
+
+# The reasons to end that hold whatever the latest failures were due to.
+BEYOND_DOUBT = {"budget", "target", "cap", "unbounded", "failed", "infeasible"}
 
 
 class Ledger:
@@ -38,6 +42,7 @@ class Ledger:
         self.form = engine.form
         self.next_ticket = 0
         self.width = engine.costly  # how many constraints come with each value, once that is known
+        self.outage = Outage()
         self.recorder: Recorder | None = None
         self.file: CheckpointFile | None = None
         self.sound = True  # False if an exception broke off an `ask` or a `tell` halfway
@@ -69,9 +74,61 @@ class Ledger:
         if self.recorder is None:
             self.recorder = Recorder(np.empty((0, len(COLUMNS) + self.engine.variables.size)))
 
-    def unevaluated(self) -> list[int]:
-        """The tickets without a value, oldest first."""
+    def due(self) -> list[int]:
+        """The tickets to evaluate, oldest first. While an outage is in question, that is only the control."""
+        control = self.outage.control
+        if control is not None or self.outage.misses:
+            return [] if control is None or control in self.values else [control]
         return [ticket for ticket in self.points if ticket not in self.values]
+
+    def needs_control(self) -> bool:
+        """Whether the best point must be evaluated again, before the search may see the latest failures or end."""
+        outage, failed = self.outage, self._failed()
+        if not (failed or outage.suspects or outage.misses):
+            return False
+        if outage.control is not None or outage.is_certain or not self.room or self.engine.best.row is None:
+            return False
+        streak = outage.streak(self.values, failed)
+        if outage.misses or len(streak) > outage.tolerated:
+            return True
+        return bool(streak) and not self.values and _is_open_to_doubt(self.engine.stop())
+
+    def is_on_hold(self) -> bool:
+        """Whether the finished evaluations must wait for a control."""
+        return (self.outage.control is not None and bool(self.room and self.due())) or self.needs_control()
+
+    def has_broken_down(self) -> bool:
+        """Whether there is an outage, for all that the run can find out."""
+        return self.outage.is_certain or (self.outage.misses > 0 and not self.room)
+
+    def stop(self) -> dict[str, str]:
+        """The optimiser's reasons to end, unless failures that may be none of their points' doing have led to them."""
+        reasons = self.engine.stop()
+        in_question = self.outage.suspects or self.outage.casts_doubt
+        return {} if in_question and self.room and _is_open_to_doubt(reasons) else reasons
+
+    def is_blank(self) -> bool:
+        """Whether nothing has been asked or told."""
+        return not self.next_ticket and not self.finished and self.engine.best.row is None
+
+    def has_never_worked(self) -> bool:
+        """Whether the run has given up before its first value, with budget to spare."""
+        has_value = self.engine.best.row is not None or len(self._failed()) < len(self.values)
+        return not has_value and self.room > 0 and "failed" in self.engine.stop()
+
+    def take_up(self) -> None:
+        """After an outage has ended the run, presume that it is over."""
+        if self.outage.is_certain:
+            if self.values:
+                self.tell()
+            self.outage.misses = 0
+
+    def follow(self, earlier: "Ledger") -> None:
+        """Take over the count and the history of a run in which every evaluation failed."""
+        if earlier.values:
+            earlier.tell()
+        self.engine.count_apart(earlier.engine.nfev, failures=earlier.engine.nfev)
+        self.recorder = earlier.recorder
 
     def enter(self, X: Array) -> None:
         """Give each row a ticket."""
@@ -91,6 +148,14 @@ class Ledger:
                 self.file.append({"ask": snapshot(X)})
         self.sound = True
 
+    def ask_control(self) -> None:
+        """Enter the best point again, for the loop's own sake."""
+        assert self.engine.best.row is not None
+        X = self.engine.variables.embed(self.engine.best.row.x)
+        self._enter_control(X)
+        if self.file is not None:
+            self.file.append({"control": snapshot(X)})
+
     def finish(self, ticket: int, outcome: Any) -> None:
         """Take what the objective returned: an `Evaluation`, or a value or outputs, alone or with `g`."""
         info, faults = read_info(outcome.info) if isinstance(outcome, Evaluation) else (None, [])
@@ -108,18 +173,16 @@ class Ledger:
             raise TypeError(f"{refusal(faults, point)}. The rest of this evaluation has been kept")
 
     def tell(self) -> None:
-        """Tell all that have a value, in the order of asking."""
+        """Tell all that have a value, in the order of asking. Those lost to an outage are counted, and stay due."""
         tickets = sorted(self.values)
-        X = np.array([self.points[ticket] for ticket in tickets])
-        F = [self.values[ticket] for ticket in tickets]
-        G = [self.constraints.get(ticket) for ticket in tickets] if self.constraints else None
         self.sound = False
-        rows = None if self.recorder is None else self._history_rows(tickets, X, F, G)
-        self.engine.tell(X, [self._evaluation(ticket) for ticket in tickets], G)
+        rows = None if self.recorder is None else self._history_rows(tickets)
+        if told := self._sort_out(tickets):
+            X = np.array([self.points.pop(ticket) for ticket in told])
+            G = [self.constraints.get(ticket) for ticket in told] if self.constraints else None
+            self.engine.tell(X, [self._evaluation(ticket) for ticket in told], G)
         if self.recorder is not None and rows is not None:
             self.recorder.add(rows, [self.infos.get(ticket) for ticket in tickets])
-        for ticket in tickets:
-            del self.points[ticket]
         self.values, self.constraints, self.outputs, self.infos = {}, {}, {}, {}
         if self.file is not None:
             self.file.append({"tell": len(tickets)})
@@ -133,6 +196,7 @@ class Ledger:
             "tickets": list(self.points),
             "points": snapshot(np.array(list(self.points.values()))),
             "outcomes": [self._outcome_record(ticket) for ticket in self.values],
+            "outage": snapshot(self.outage),
             "history": None if self.recorder is None else snapshot(self.recorder.rows),
             "infos": [] if self.recorder is None else snapshot(self.recorder.infos),
         }
@@ -142,6 +206,8 @@ class Ledger:
         """Take back the loop's part of a `snapshot`."""
         self.seed, self.next_ticket = loop["seed"], loop["next_ticket"]
         self.points = dict(zip(loop["tickets"], revive(loop["points"]), strict=True))
+        if "outage" in loop:  # it came with format 3, as did the infos
+            revive(loop["outage"], self.outage)
         if loop["history"] is not None:
             self.recorder = Recorder(revive(loop["history"]), revive(loop.get("infos", [])))
         if any(x.shape != (self.engine.variables.size,) for x in self.points.values()):
@@ -157,12 +223,47 @@ class Ledger:
                 self.enter(X)
                 with suppress(NoFeasiblePoint):
                     self.engine.ask_again(X)
+            case {"control": points}:
+                self._enter_control(revive(points))
             case {"ticket": ticket, "value": value, "g": g} if ticket in self.points:
                 self._read(ticket, revive(value), revive(g), revive(record.get("info")))
             case {"tell": count} if count == len(self.values):
                 self.tell()
             case _:
                 raise ValueError(f"the journal is damaged: {record!r:.200} does not fit the records before it")
+
+    def _enter_control(self, X: Array) -> None:
+        self.outage.control = self.next_ticket
+        self.enter(X)
+
+    def _failed(self) -> set[int]:
+        """The finished tickets that gave no value."""
+        sign = self.engine.sign
+        return {ticket for ticket, value in self.values.items() if not sign * value < math.inf}
+
+    def _failure_rate(self) -> float:
+        """The chance of a failure while there is no outage, by Laplace's rule of succession."""
+        tally = self.engine.tally
+        in_question = tally.withheld + len(self.outage.suspects)
+        return (max(tally.failures - in_question, 0) + 1) / (max(self.engine.nfev - in_question, 0) + 2)
+
+    def _sort_out(self, tickets: list[int]) -> list[int]:
+        """Those of the finished `tickets` that the search may see. The control and the lost ones are settled here."""
+        engine, outage, failed = self.engine, self.outage, self._failed()
+        if (outage.is_calm and not failed) or (engine.best.row is None and len(failed) == len(tickets)):
+            return tickets
+        controls = [ticket for ticket in tickets if ticket == outage.control]
+        finished = {ticket: self.points[ticket] for ticket in tickets}
+        withheld, misjudged = outage.receive(finished, failed, self.next_ticket, self._failure_rate())
+        apart = {*controls, *withheld}
+        engine.count_apart(len(apart), failures=len(apart & failed))
+        for ticket in controls:
+            del self.points[ticket]
+        outage.lost += [*withheld, *range(self.next_ticket, self.next_ticket + len(misjudged))]
+        if misjudged:
+            self.enter(np.array(misjudged))
+            engine.reopen(np.array(misjudged))
+        return [ticket for ticket in tickets if ticket not in apart]
 
     def _read(self, ticket: int, given: Any, g: Any, info: Info | None) -> None:
         x = self.engine.variables.layout.present(self.points[ticket])  # for messages
@@ -193,10 +294,12 @@ class Ledger:
         record = {"ticket": ticket, "value": snapshot(value), "g": snapshot(g)}
         return record | {"info": snapshot(self.infos[ticket])} if ticket in self.infos else record
 
-    def _history_rows(self, tickets: list[int], X: Array, F: list[float], G: list[Array | None] | None) -> Array:
-        engine, k = self.engine, len(X)
+    def _history_rows(self, tickets: list[int]) -> Array:
+        engine, k = self.engine, len(tickets)
+        X = np.array([self.points[ticket] for ticket in tickets])
+        F = [self.values[ticket] for ticket in tickets]
         missing = np.full(self.width or 0, math.nan)
-        reported = np.array([missing if g is None else g for g in G or [None] * k])
+        reported = np.array([self.constraints.get(ticket, missing) for ticket in tickets])
         feasible = (engine.sign * np.array(F) < math.inf) & (reported <= 0).all(axis=1)
         if (cheap := engine.task.constraints) is not None:
             feasible &= (cheap(engine.variables.extract(X)) <= 0).all(axis=1)
@@ -206,3 +309,7 @@ class Ledger:
             failed = np.full(engine.task.objectives, math.nan)
             objectives = np.array([self.outputs.get(ticket, failed).ravel() for ticket in tickets])
         return np.column_stack([numbers, F, feasible, np.full(k, engine.sigma), X, objectives, reported])
+
+
+def _is_open_to_doubt(reasons: dict[str, str]) -> bool:
+    return bool(reasons) and BEYOND_DOUBT.isdisjoint(reasons)

@@ -16,6 +16,9 @@ class Failed:
     def __init__(self, cause: str, detail: str = "") -> None:
         self.cause, self.detail = cause, detail
 
+    def __str__(self) -> str:
+        return f"{self.cause} ({self.detail})" if self.detail else self.cause
+
 
 class Raised:
     """An exception that ends the run. Unlike a bare exception, it always survives the trip from a worker."""

@@ -75,11 +75,14 @@ class Dispatcher:
 
     def keep_busy(self) -> None:
         """Tell results as they come, and give each free worker a new point."""
+        ledger = self.run.ledger
         while True:
-            if self.run.ledger.values:
+            if ledger.values and not ledger.is_on_hold():
                 self.run.tell(whole_round=False)
             if self.run.over():
                 return
+            if ledger.needs_control():
+                ledger.ask_control()
             self._fill_free_workers()
             self._wait()
 
@@ -115,9 +118,9 @@ class Dispatcher:
         if room <= 0:
             return
         missing = room + len(self.submitted) - len(ledger.points)
-        if missing > 0:
+        if missing > 0 and ledger.outage.control is None and not (ledger.outage.lost and ledger.engine.stop()):
             ledger.ask(missing)
-        waiting = [ticket for ticket in ledger.points if ticket not in self.submitted]
+        waiting = [ticket for ticket in ledger.due() if ticket not in self.submitted]
         for ticket in waiting[:room]:
             self._submit(ticket)
 

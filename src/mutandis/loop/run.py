@@ -36,8 +36,10 @@ class Run:
         self.ending: dict[str, str] = {}  # why the run ends, once it does
         self._max_time, self._callback = max_time, callback
         self._causes: set[str] = set()  # of the failures so far
+        self._last_failure = ""
         self._unreported = 0
         self._next_snapshot = self._next_sync = 0.0
+        ledger.take_up()
         self._save()
         self._progress = Progress(ledger) if progress else None
 
@@ -64,7 +66,13 @@ class Run:
 
     def result(self) -> Result:
         """The optimiser's result, with the history and the loop's own reason to end."""
-        return dataclasses.replace(self.ledger.engine.result(self.ending), _record=self.ledger.history())
+        ledger = self.ledger
+        result = ledger.engine.result(self._breakdown() or self.ending)
+        message = result.message
+        if self._last_failure and result.failures == result.nfev:
+            message += f"; the last one failed because {self._last_failure}"
+        converged = result.converged and not ledger.outage.casts_doubt
+        return dataclasses.replace(result, message=message, converged=converged, _record=ledger.history())
 
     def out_of_time(self) -> bool:
         """Whether `max_time` has passed."""
@@ -75,7 +83,7 @@ class Run:
 
     def over(self) -> bool:
         """Whether no more points should be handed out."""
-        self.ending = self.ending or self.ledger.engine.stop()
+        self.ending = self.ending or self._breakdown() or self.ledger.stop()
         return bool(self.ending) or self.out_of_time()
 
     def finish(self, ticket: int, outcome: Any) -> None:
@@ -84,8 +92,13 @@ class Run:
             raise outcome.error
         if isinstance(outcome, Failed):
             self._log_failure(ticket, outcome)
-            outcome = math.nan
-        self.ledger.finish(ticket, outcome)
+            self.ledger.finish(ticket, math.nan)
+            self._last_failure = str(outcome)
+        else:
+            self.ledger.finish(ticket, outcome)
+            if not self.ledger.engine.sign * self.ledger.values[ticket] < math.inf:
+                info = self.ledger.infos.get(ticket)
+                self._last_failure = "it gave no finite value" + (f" (its info: {info!r:.300})" if info else "")
         if self.ledger.file is not None and monotonic() >= self._next_sync:
             self.sync()
         if self._progress is not None:
@@ -121,6 +134,16 @@ class Run:
         """Bring the progress bar up to date, before a wait."""
         if self._progress is not None:
             self._progress.show()
+
+    def _breakdown(self) -> dict[str, str]:
+        """The reason to end, if there is an outage."""
+        if not self.ledger.has_broken_down():
+            return {}
+        why = f", the last time because {self._last_failure}" if self._last_failure else ""
+        return {
+            "failed": f"the objective has stopped working: even the best point now fails{why}; a run that is resumed "
+            f"from a checkpoint evaluates the {len(self.ledger.outage.lost)} lost points again"
+        }
 
     def _save(self) -> None:
         if self.ledger.file is not None:
@@ -171,9 +194,8 @@ class Run:
             with nullcontext() if self._progress is None else self._progress.aside():
                 logger.log(
                     level,
-                    "the evaluation at %s failed: %s%s%s",
+                    "the evaluation at %s failed: %s%s",
                     self.ledger.engine.variables.layout.describe(self.ledger.points[ticket]),
-                    failure.cause,
-                    f" ({failure.detail})" if failure.detail else "",
+                    failure,
                     "; the run goes on, and logs more of this kind at level INFO" if first else "",
                 )

@@ -16,13 +16,16 @@ def in_rounds(evaluate: Callable[[Run, list[int]], None], run: Run) -> None:
     """Ask, evaluate all, tell. The run does not depend on who evaluates, nor on where it was broken off."""
     ledger = run.ledger
     while not run.over():
-        if not ledger.points:
+        if not ledger.due() and ledger.needs_control():
+            ledger.ask_control()
+        elif not ledger.points:
             ledger.ask()
-        if tickets := ledger.unevaluated()[: ledger.room]:
+        if tickets := ledger.due()[: ledger.room]:
             evaluate(run, tickets)
-        if not ledger.points or len(ledger.values) < len(ledger.points):
+        if not ledger.values or ledger.due():
             return  # no feasible point was found, or the budget or the time ran out within the round
-        run.tell()
+        if not ledger.needs_control():
+            run.tell()
 
 
 def one_by_one(objective: Objective, run: Run, tickets: list[int]) -> None:

@@ -1,0 +1,181 @@
+"""Earlier evaluations, as a table: `warm_start=`, and `tell`."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mutandis as mt
+from support import Recorded, shifted_sphere, sphere
+
+SPACE = {
+    "sigma": mt.Real(1e-4, 1, log=True),
+    "depth": mt.Choice([None, 3, 8]),
+    "kind": mt.Choice(["a", "b"]),
+    "n": mt.Integer(1, 5, when={"kind": "b"}),
+    "w": mt.Real(-1, 1, shape=2),
+}
+
+
+def score(p):
+    value = np.log10(p["sigma"]) ** 2 + (p["depth"] or 0) + p.get("n", 0) + sphere(p["w"] - 0.3)
+    return mt.Evaluation(value, constraints=p["w"][0] - 0.2, info={"fun": "note", "mass": 2 * p["sigma"]})
+
+
+def smooth(x):
+    return float((x - 0.7) @ (np.eye(len(x)) + 0.5) @ (x - 0.7) + 0.05 * np.sum((x - 0.7) ** 4))
+
+
+def via_csv(history):
+    return pd.read_csv(io.StringIO(pd.DataFrame(history).to_csv()))
+
+
+def table_of(f, X):
+    return {f"x{i}": column for i, column in enumerate(X.T)} | {"fun": np.array([f(x) for x in X])}
+
+
+def among(points, X):
+    return sum(np.isclose(X, point, rtol=1e-13, atol=0).all(axis=1).any() for point in points)
+
+
+@pytest.fixture
+def X(seed):
+    return np.random.default_rng(seed).uniform(-2, 2, (100, 4))
+
+
+FORMS = {"dict": dict, "frame": pd.DataFrame, "csv": via_csv, "rows": lambda table: via_csv(table).to_dict("records")}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_the_rows_use_no_budget_and_none_is_evaluated_again(form, X, seed):
+    table, f = table_of(smooth, X), Recorded(smooth)
+    result = mt.minimize(f, X[3], bounds=(-2, 2), warm_start=FORMS[form](table), budget=40, seed=seed, history=True)
+    assert result.nfev == len(f.calls) == len(result.history["fun"]) == 40
+    assert among(f.calls, X) == 0
+    assert result.fun < table["fun"].min()
+
+
+@pytest.mark.xfail(reason="the default strategy does not yet fit its models to the rows", strict=False)
+def test_a_warm_start_needs_clearly_fewer_evaluations_than_a_start_from_its_best_row(X, seed):
+    table = table_of(smooth, X)
+    best, f = X[table["fun"].argmin()], Recorded(smooth)
+    warm = mt.minimize(f, best, bounds=(-2, 2), warm_start=table, seed=seed)
+    cold = mt.minimize(smooth, best, bounds=(-2, 2), seed=seed)
+    assert warm.converged
+    assert warm.fun < 1e-10
+    assert among(f.calls, X) == 0
+    assert warm.nfev <= 0.8 * cold.nfev
+
+
+def test_a_new_start_is_evaluated_and_the_best_row_may_be_the_answer(strategy, X):
+    table, f = table_of(lambda x: -smooth(x), X) | {"mass": np.arange(100)}, Recorded(lambda x: -smooth(x))
+    result = mt.maximize(f, [2, 2, -2, -2], strategy=strategy, warm_start=table, budget=1)
+    assert f.points.tolist() == [[2, 2, -2, -2]]
+    assert (result.fun, result.info) == (table["fun"].max(), {"mass": table["fun"].argmax()})
+
+
+def test_the_history_of_a_space_comes_back_from_csv(seed, caplog):
+    first = mt.minimize(score, SPACE, budget=40, seed=seed, history=True)
+    table = via_csv(first.history)
+    assert table["depth"].isna().any()
+    calls = []
+    second = mt.minimize(lambda p: calls.append(repr(p)) or score(p), SPACE, warm_start=table, budget=5, seed=seed)
+    assert repr(first.history.x[0]) not in calls
+    assert second.fun <= first.fun * (1 + 1e-12)
+    assert second.feasible
+    assert second.info == {"fun": "note", "mass": pytest.approx(2 * second.x["sigma"])}
+    assert caplog.messages == []
+    for arguments in [(table,), (first.history,), (table, table["fun"], table[["g0"]])]:
+        opt = mt.create("auto", SPACE)
+        opt.tell(*arguments)
+        assert (opt.nfev, opt.result.fun) == (40, pytest.approx(first.fun))
+        assert opt.result.x["depth"] == first.x["depth"]
+
+
+def test_a_space_that_the_rows_cover_needs_no_evaluation():
+    table = {"n": range(5), "fun": [3, 2, 0, 1, 4]}
+    result = mt.minimize(lambda p: 1 / 0, {"n": mt.Integer(0, 4)}, warm_start=table)
+    assert (result.x, result.nfev, list(result.reasons)) == ({"n": 2}, 0, ["exhausted"])
+
+
+def test_a_front_goes_on_from_its_history(seed):
+    def f(x):
+        return sphere(x), -shifted_sphere(x)
+
+    options = {"objectives": ["min", "max"], "bounds": (-1, 2), "seed": seed}
+    first = mt.pareto(f, [0.1, 0.7], budget=60, history=True, **options)
+    second = mt.pareto(g := Recorded(f), [0.1, 0.7], warm_start=via_csv(first.history), budget=10, **options)
+    assert among(g.calls, first.history.x) == 0
+    assert second.hypervolume([3, -3]) >= first.hypervolume([3, -3]) - 1e-12
+    with pytest.raises(ValueError, match="has 2 objectives"):
+        mt.pareto(f, [0, 0], objectives=3, warm_start=first.history)
+
+
+@pytest.mark.parametrize("with_residuals", [False, True])
+def test_a_fit_repeats_its_best_row_only_if_it_lacks_the_residuals(with_residuals, X, seed):
+    def residuals(x):
+        return np.append(x - 0.7, np.sin(x.sum()))
+
+    table, f = table_of(lambda x: sphere(residuals(x)), X), Recorded(residuals)
+    if with_residuals:
+        table |= {f"r{i}": column for i, column in enumerate(np.array([residuals(x) for x in X]).T)}
+    fit = mt.least_squares(f, X[0], warm_start=table, seed=seed)
+    assert among(f.calls, X) == among(f.calls[:1], X[[table["fun"].argmin()]]) == (0 if with_residuals else 1)
+    assert fit.converged
+    assert np.isfinite(fit.stderr).all()
+    assert np.array_equal(fit.residuals, residuals(fit.x))
+
+
+def test_a_resumed_run_has_the_rows_once(X, seed, path):
+    options = {"strategy": "cma", "warm_start": table_of(smooth, X), "seed": seed}
+    mt.minimize(smooth, X[0], max_time=1e-9, checkpoint=path, **options)
+    mt.minimize(smooth, X[0], budget=20, checkpoint=path, **options)
+    resumed = mt.minimize(smooth, X[0], budget=60, checkpoint=path, **options)
+    assert (resumed.nfev, resumed.fun) == (60, mt.minimize(smooth, X[0], budget=60, **options).fun)
+
+
+def test_unusable_rows_are_left_out_with_one_warning(caplog):
+    table = {"x0": [0.5, 7, None, 0.1, 0.2], "fun": [2, -1, -1, np.nan, ""]}
+    assert mt.minimize(lambda x: 3, [1], bounds=(0, 1), warm_start=table, budget=1).fun == 2
+    (message,) = caplog.messages
+    assert "2 lie outside the space or lack a variable (the first is row 1: [7.] is outside" in message
+    assert "2 have no value (the first is row 3)" in message
+
+
+@pytest.mark.parametrize(
+    ("table", "error", "text"),
+    [
+        ({"x0": [1], "fun": [1]}, ValueError, "no column 'x1'"),
+        ({"x0": [1], "x1": [1], "loss": [1]}, ValueError, "no column 'fun'"),
+        ({"x0": [1], "x1": [1], "x2": [1], "fun": [1]}, ValueError, "only 2 variables"),
+        ({"x0": [1], "x1": [1, 2], "fun": [1]}, ValueError, "one length"),
+        ({"x0": [1], "x1": [1], "fun": ["1,5"]}, ValueError, "row 0 of warm_start: the column 'fun' must hold numbers"),
+        ({"x0": [1], "x1": [9], "fun": [1]}, ValueError, "no usable row"),
+        ({"x0": 1, "x1": 1, "fun": 1}, TypeError, "one item for each row"),
+        ("history.csv", TypeError, "read_csv"),
+    ],
+)
+def test_a_bad_table_is_refused_before_anything_happens(table, error, text, path):
+    with pytest.raises(error, match=text):
+        mt.minimize(lambda x: 1 / 0, [0, 0], bounds=(0, 2), warm_start=table, checkpoint=path)
+    assert not path.exists()
+
+
+@pytest.mark.parametrize("table", [[], {}, pd.DataFrame(columns=["x0", "fun"])], ids=["list", "dict", "frame"])
+def test_an_empty_table_is_a_cold_start(table):
+    assert mt.minimize(sphere, [3], warm_start=table, budget=1).fun == 9
+
+
+def test_tell_takes_frames_by_name_or_else_by_position():
+    frame = pd.DataFrame({"x1": [1.0, 2.0], "x0": [3.0, 4.0], "fun": pd.array([None, 5.0], dtype="Float64")})
+    for arguments in [(frame,), (frame, frame["fun"]), (pd.DataFrame([[3, 1], [4, 2]]), frame[["fun"]])]:
+        opt = mt.create("cma", [0, 0])
+        opt.tell(*arguments)
+        assert (opt.result.x.tolist(), opt.result.fun, opt.result.failures) == ([4, 2], 5, 1)
+    opt = mt.create("auto", {"x0": 0.0, "x1": 0.0}, objectives=2)
+    opt.tell(frame, pd.DataFrame({"cost": [1, 2], "time": [2, 1]}))
+    opt.tell(frame.iloc[0] + 1, [0, 3])
+    assert opt.result.fun.tolist() == [[0, 3], [1, 2], [2, 1]]
+    with pytest.raises(TypeError, match="needs the values F"):
+        opt.tell([{"x0": 0, "x1": 0}])
