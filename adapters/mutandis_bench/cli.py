@@ -17,6 +17,7 @@ COMMANDS = {
     "fits": "CUTEst's least-squares problems, and NIST's certified regressions",
     "applications": "pairings won on calibrations, designs, policies and hard problems",
     "stopping": "evaluations until the call returns, on NIST's fits and small likelihoods",
+    "tuning": "the first hundred evaluations, on tables of trained networks and conditional spaces",
     "fronts": "the hypervolume that is missing, with two and three objectives",
     "rounds": "rounds to the optimum when many points are evaluated at once",
     "large": "evaluations, memory and time at 1000 variables and more",

@@ -1,6 +1,7 @@
 """Finished runs, and the CSV file that keeps them: one row a run."""
 
 import csv
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -36,6 +37,10 @@ class Record(Run):
     improvements: tuple[tuple[int, float], ...] = ()
     #: Where the last of them was found.
     best_point: tuple[float, ...] = ()
+
+    def best_within(self, budget: int) -> float:
+        """The last improvement within so many evaluations, or infinity."""
+        return min((value for evaluation, value in self.improvements if evaluation <= budget), default=math.inf)
 
 
 def read(path: Path) -> dict[Run, Record]:

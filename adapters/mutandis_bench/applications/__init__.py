@@ -143,6 +143,4 @@ def _run_for(name: str, budget: int, label: str, instance: int) -> Run:
 
 
 def _result(record: Record, budget: int) -> float:
-    if record.case.name in NOISY:
-        return record.error
-    return min((value for evaluation, value in record.improvements if evaluation <= budget), default=np.inf)
+    return record.error if record.case.name in NOISY else record.best_within(budget)
