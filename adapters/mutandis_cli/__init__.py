@@ -1,0 +1,1 @@
+"""The command `mutandis`, which optimises a program or an experiment. It has no interface for Python."""

@@ -1,0 +1,203 @@
+"""The table of a study's evaluations: `study.csv`, or another file with such columns."""
+
+import math
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from mutandis_cli.journal import Row, Status
+from mutandis_cli.messages import Refused, note, suggestion
+from mutandis_cli.notation import is_rounded
+from mutandis_cli.study import Output, Study
+from mutandis_cli.table import Table, as_cell, folded, new_table, read_table
+
+# What may stand in place of a result. We write the first.
+WORDS = {Status.FAILED: ("failed", "fail", "nan"), Status.SKIPPED: ("skip", "skipped")}
+
+
+@dataclass
+class Entry:
+    """One row as it was typed, without its empty cells. Numbers keep the digits that they were given."""
+
+    index: int
+    id: str
+    settings: dict[str, Any]
+    values: dict[str, Any]
+    status: Status
+    """`ASKED` while a result is missing."""
+
+
+class Sheet:
+    """A table, and which of its columns holds what."""
+
+    def __init__(self, study: Study, table: Table) -> None:
+        self.study, self.table = study, table
+        names = _names(study)
+        self.columns = {name: table.column(name, names) for name in names}
+        numeric = [name for name, keys in study.variables.items() if "options" not in keys]
+        numeric += [output.name for output in study.outputs if output.has_role]
+        self.notation = table.notation(self.columns[name] for name in numeric)
+        self.has_changed = False
+
+    @classmethod
+    def read(cls, study: Study, path: Path) -> "Sheet":
+        return cls(study, read_table(path, _names(study)))
+
+    @classmethod
+    def own(cls, study: Study) -> "Sheet":
+        """`study.csv`, or a header for it if there is none yet."""
+        path = study.beside(".csv")
+        if path.exists() and path.stat().st_size:
+            return cls.read(study, path)
+        options = [str(option) for keys in study.variables.values() for option in keys.get("options", ())]
+        return cls(study, new_table(path, _names(study), options))
+
+    def ids(self) -> dict[str, int]:
+        """The index of each row that has an id."""
+        return {id: index for index in self.table.body() if (id := self._id(index))}
+
+    def statuses(self) -> dict[int, Status]:
+        """How far each row that has settings is filled in, whether or not its cells can be read."""
+        rows = [index for index in self.table.body() if any(self._cell(index, name) for name in self.study.variables)]
+        return {index: self._status(index) for index in rows}
+
+    def entries(self) -> Iterator[Entry]:
+        """The rows that hold anything of the study's. A cell that cannot be read is refused."""
+        for output in self.study.outputs:
+            if output.has_role and self.columns[output.name] is None:
+                advice = suggestion(output.name, filter(None, self.table.rows[self.table.header]))
+                raise Refused(f"{self.table.path} has no column {output.name!r}; rename one: {advice}")
+        for index in self.table.body():
+            id, status = self._id(index), self._status(index)
+            has_settings = any(self._cell(index, name) for name in self.study.variables)
+            if not has_settings and status is Status.ASKED and not id.isdecimal():
+                continue  # a remark
+            self.table.check_width(index)
+            entry = Entry(index, id, {}, {}, status)
+            try:
+                for name in self.study.variables:
+                    if status is not Status.SKIPPED and (cell := self._cell(index, name)):
+                        entry.settings[name] = self._setting(name, cell)
+                for output in self.study.outputs:
+                    name, cell = output.name, self._cell(index, output.name)
+                    if cell and status in (Status.DONE, Status.ASKED):
+                        entry.values[name] = self._value(output, cell)
+            except ValueError as error:
+                raise Refused(f"{self.table.place(index)}, {name}: {error}") from None
+            yield entry
+
+    def enter(self, rows: Iterable[Row], places: Mapping[str, int] = {}) -> None:
+        """Add the rows that the table lacks, and fill in results where it has none. `places` are of rows without id."""
+        places = {**places, **self.ids()}
+        for row in rows:
+            index = places.get(row.id)
+            cells: dict[str, Any] = {"id": row.id}
+            if index is None:
+                index = self.table.add_row()
+                cells |= row.point | self._results(row)
+            elif row.status is not Status.ASKED and self._status(index) is Status.ASKED:
+                cells |= self._results(row)
+                self._move(index, row)
+            elif self._id(index):
+                continue
+            self._fill(index, cells)
+
+    def save(self) -> None:
+        """Write the table, if anything has been entered."""
+        if self.has_changed:
+            self.table.write()
+
+    def warn_if_open(self, advice: str) -> None:
+        """Say so if Excel or LibreOffice has left the sign that it has the file open."""
+        path = self.table.path
+        if any(path.with_name(sign).exists() for sign in (f"~${path.name}", f".~lock.{path.name}#")):
+            note(f"{path} seems to be open in a spreadsheet. {advice}")
+
+    def _cell(self, index: int, name: str) -> str:
+        return self.table.cell(index, self.columns[name])
+
+    def _id(self, index: int) -> str:
+        id = self._cell(index, "id")
+        number = re.fullmatch(r"['#]?0*(\d+)([.,]0*)?", id)
+        return number[1] if number else id
+
+    def _status(self, index: int) -> Status:
+        cells = [self._cell(index, output.name).lower() for output in self.study.outputs if output.has_role]
+        for status in (Status.SKIPPED, Status.FAILED):
+            if any(cell in WORDS[status] for cell in cells):
+                return status
+        return Status.DONE if all(cells) else Status.ASKED
+
+    def _setting(self, name: str, cell: str) -> Any:
+        options = self.study.variables[name].get("options")
+        if options is None:
+            return self._number(cell)
+        for is_meant in (
+            lambda option: str(option).strip() == cell,
+            lambda option: folded(str(option)) == folded(cell),
+            lambda option: float(self.notation.read(str(option))) == float(self.notation.read(cell)),
+            lambda option: isinstance(option, float) and is_rounded(self._number(cell), option),
+        ):
+            meant = []
+            for option in options:
+                with suppress(ValueError):
+                    meant += [option] * is_meant(option)
+            if len(meant) == 1:
+                return meant[0]
+        raise ValueError(f"{cell!r:.60} is not one of the options; {suggestion(cell, map(str, options))}")
+
+    def _value(self, output: Output, cell: str) -> Any:
+        try:
+            return self._number(cell)
+        except ValueError as error:
+            if not output.has_role:
+                return cell
+            raise ValueError(f'{error}. A result is a plain number, "failed" or "skip", or empty until later') from None
+
+    def _number(self, cell: str) -> Decimal:
+        number = self.notation.read(cell)
+        if not math.isfinite(number):
+            raise ValueError(f"{cell!r:.60} is not a finite number")
+        return number
+
+    def _results(self, row: Row) -> dict[str, Any]:
+        word = WORDS[Status.FAILED][0] if row.status is Status.FAILED else None
+        words = {output.name: word for output in self.study.outputs if word and output.has_role}
+        return row.values | words | ({"failure": row.failure} if row.failure else {})
+
+    def _move(self, index: int, row: Row) -> None:
+        """Put the settings that were really used, and told from another file, in place of those that we asked for."""
+        for name, asked in row.asked.items():
+            column = self.columns[name]
+            with suppress(ValueError):
+                typed = self._setting(name, self._cell(index, name))
+                if column is not None and agrees(typed, asked):
+                    self.table.rows[index][column] = ""
+        self._fill(index, row.point)
+
+    def _fill(self, index: int, cells: Mapping[str, Any]) -> None:
+        marks = self.notation.decimal
+        decimal_comma = marks == {","} or (not marks and self.table.separator == ";")
+        for name, value in cells.items():
+            if name in self.columns:
+                column = self.columns[name]
+                if column is None:
+                    column = self.columns[name] = self.table.add_column(name)
+                self.table.fill(index, column, as_cell(value, decimal_comma))
+        self.has_changed = True
+
+
+def agrees(typed: Any, known: Any) -> bool:
+    """Whether a cell holds a known value, perhaps rounded."""
+    if isinstance(typed, Decimal):
+        return isinstance(known, int | float) and is_rounded(typed, known)
+    return bool(typed == known)
+
+
+def _names(study: Study) -> list[str]:
+    failure = ["failure"] if study.program else []
+    return ["id", *study.variables, *(output.name for output in study.outputs), *failure]
