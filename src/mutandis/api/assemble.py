@@ -15,6 +15,7 @@ from mutandis.common.checks import UnknownOption, choice, count, flag, number
 from mutandis.constraints.forms import Constraints
 from mutandis.constraints.handler import Handler
 from mutandis.core.engine import Engine
+from mutandis.space.marks import check_marks
 from mutandis.space.statement import read_variables
 from mutandis.strategies import STRATEGIES
 from mutandis.strategies.base import Strategy
@@ -109,6 +110,8 @@ def reassemble(state: Any, given: dict[str, Any]) -> Engine:
     engine = assemble(**arguments)
     if "x0" in given and (difference := space_difference(recipe["x0"], write_recipe(engine.arguments)["x0"])):
         raise ValueError(f"this is not the space of the saved run: {difference}")
+    if "marks" in recipe["x0"]:
+        check_marks(recipe["x0"]["marks"], engine.arguments["x0"].marks)
     try:
         revive(state["state"], engine)
     except DAMAGE as error:

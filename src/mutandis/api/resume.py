@@ -13,6 +13,7 @@ from mutandis.checkpoint.recipe import space_difference, write_recipe
 from mutandis.checkpoint.state import revive
 from mutandis.common.outcomes import describe
 from mutandis.loop.ledger import Ledger
+from mutandis.space.variables import Variables
 
 
 def load(path: PathLike, **given: Any) -> Optimizer:
@@ -49,7 +50,7 @@ def resume(file: CheckpointFile, fresh: Ledger) -> Ledger:
         stored = upgraded(records[0]["optimizer"])["recipe"]
         if arguments["equality_tolerance"] is None:  # a run keeps its own; the first release stored its default
             wanted["equality_tolerance"] = stored["equality_tolerance"]
-        if fresh.engine.variables.guessed.all() and _took_steps_from_token_bounds(stored, wanted):
+        if _has_default_steps(stored, fresh.engine.variables):
             wanted["sigma0"] = stored["sigma0"]
         differences = _differences(stored, wanted)
         seed = records[0].get("loop", {}).get("seed")
@@ -89,13 +90,18 @@ def _blamed_on(path: PathLike, *kinds: type[Exception]) -> Iterator[None]:
         raise ValueError(f"cannot go on from {path}: {reason}. It was left as it is") from error
 
 
-def _took_steps_from_token_bounds(stored: Record, wanted: Record) -> bool:
-    """Whether `sigma0` differs only where it is a quarter of the range. The first release did that for any bounds."""
-    if stored["sigma0"] == wanted["sigma0"] or stored["bounds"].get("value") is None:
+def _has_default_steps(stored: Record, variables: Variables) -> bool:
+    """Whether both runs have the default `sigma0`, spelled out or not.
+
+    In the first release that was a quarter of the range for any bounds.
+    """
+    if stored["bounds"].get("value") is None or not np.array_equal(variables.whole_steps, variables.default_steps):
         return False
-    old, new = (revive(recipe["sigma0"]["value"]) for recipe in (stored, wanted))
+    old = revive(stored["sigma0"]["value"])
+    if old is None or old.shape != variables.default_steps.shape:
+        return old is None
     lower, upper = revive(stored["bounds"]["value"]).T
-    return old.shape == new.shape and bool(((old == new) | (old == (upper - lower) / 4)).all())
+    return bool(((old == variables.default_steps) | (old == (upper - lower) / 4)).all())
 
 
 def _differences(stored: Record, wanted: Record) -> list[str]:

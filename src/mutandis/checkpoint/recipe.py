@@ -62,7 +62,8 @@ def space_difference(stored: dict[str, Any], wanted: dict[str, Any]) -> str:
 def _written(value: Any) -> dict[str, Any]:
     kind = type(value)
     if isinstance(value, Named):
-        code = {"code": f"the options of {', '.join(map(repr, value.code))}"} if value.code else {}
+        names = ", ".join(map(repr, value.marks))
+        code = {"code": f"the options of {names}", "marks": value.marks} if value.marks else {}
         return {"space": snapshot(value.stored()), **code}
     if _PARTS.get(kind.__name__) is kind:
         options = {f.name: _written(getattr(value, f.name)) for f in dataclasses.fields(value) if f.init}

@@ -23,6 +23,8 @@ class Request(IntEnum):
     """A measurement of a point that seems to meet the target."""
     PROBE = -(2**30) - 2
     """A point for the Jacobian at the answer of a fit."""
+    UNDERFLOW = -(2**30) - 9
+    """A point that shows whether a variable still matters, which has become as small as a float can be."""
 
 
 def is_repeat(tag: int) -> bool:

@@ -30,11 +30,12 @@ from mutandis.core.sampler import draw, from_elsewhere
 from mutandis.core.side_results import SideResults
 from mutandis.core.tally import Tally
 from mutandis.core.target import Target
+from mutandis.core.underflow import Underflow
 from mutandis.core.verdict import FAILURES, Verdict
 from mutandis.results.result import Result
 
 # The requests whose results the strategy does not see.
-MEASUREMENTS = {Request.AUDIT, Request.CONFIRMATION, Request.PROBE}
+MEASUREMENTS = {Request.AUDIT, Request.CONFIRMATION, Request.PROBE, Request.UNDERFLOW}
 # A round's residuals wait in memory until it is told. Unless `popsize` is given, a round has at most so many of them,
 # or else so many points.
 ROUND_RESIDUALS, ROUND_POINTS = 2**21, 8
@@ -45,7 +46,7 @@ class Engine:
 
     stored = keys(
         *("task", "evolution", "repeats", "best", "estimate", "target", "asked", "dead_end", "form", "uncertainty"),
-        *("side_results", "tally"),
+        *("side_results", "tally", "underflow"),
         reported="costly",
     )
 
@@ -68,7 +69,8 @@ class Engine:
         target = None if arguments["target"] is None else self.sign * arguments["target"]
         self.target = Target(target, self.strategy, self.best, self.estimate)
         self.tally = Tally()
-        self.verdict = Verdict(evolution, self.best, self.target, self.repeats, self.sign, self.tally)
+        self.underflow = Underflow(self.task)
+        self.verdict = Verdict(evolution, self.best, self.target, self.repeats, self.sign, self.tally, self.underflow)
         self.side_results = SideResults(self.best, self.task.front)
         self.asked = False
         """Whether there has been an `ask`. Points told before are a warm start."""
@@ -207,6 +209,8 @@ class Engine:
         if self.task.noisy and (x := self.estimate.audit(self.strategy)) is not None:
             return self._tagged(np.tile(x, (k, 1)), Request.AUDIT)
         x, request = self.target.propose(k), Request.CONFIRMATION
+        if x is None:
+            x, request = self.underflow.propose(self.best), Request.UNDERFLOW
         if x is None and self.uncertainty is not None:
             x, request = self.uncertainty.propose(k), Request.PROBE
         if x is None:
@@ -230,6 +234,7 @@ class Engine:
     def _record(self, told: Batch, infos: list[Info] | None = None) -> None:
         self.target.receive(told)
         self.best.offer(told)
+        self.underflow.receive(told)
         self.tally.receive(told, self.costly)
         if self.uncertainty is not None:
             self.uncertainty.receive(told)

@@ -49,7 +49,7 @@ class Repeats:
     @property
     def unseen(self) -> float:
         """How many points of the space have not been evaluated; 0 also if sampling can find none of them."""
-        return 0 if self.stuck else self.size - len(self.known)
+        return 0 if self.stuck else max(self.size - len(self.known), 0)
 
     def remember(self, told: Batch) -> None:
         """Keep the outcomes of `told`."""

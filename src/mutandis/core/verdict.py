@@ -9,6 +9,7 @@ from mutandis.core.evolution import CONVERGENT, Evolution
 from mutandis.core.repeats import Repeats
 from mutandis.core.tally import Tally
 from mutandis.core.target import Target
+from mutandis.core.underflow import Underflow
 
 # Without a budget, a run that does not converge ends after this many evaluations for each variable.
 CAP = 10_000
@@ -30,6 +31,7 @@ class Verdict:
     repeats: Repeats | None
     sign: float
     tally: Tally
+    underflow: Underflow
 
     def reasons(self) -> dict[str, str]:
         """The reasons to end the run, each with a sentence."""
@@ -44,6 +46,10 @@ class Verdict:
         variables = task.space.variables
         if variables.layout.may_overflow and best.row and variables.layout.overflows(variables.embed(best.row.x[0])):
             reasons["unbounded"] = "the objective seems unbounded: a variable has grown as far as its type allows"
+        if self.underflow.is_unbounded:
+            reasons["unbounded"] = (
+                "the objective seems unbounded: it still gains where a variable can shrink no further"
+            )
         if self.target.value is not None and self.target.met:
             reasons["target"] = f"reached the target of {self.sign * self.target.value:g}"
         elif self.target.needs_repeat:

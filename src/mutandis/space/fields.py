@@ -1,5 +1,6 @@
 """From what stands under a name in a space to its checked form, and back from a checkpoint."""
 
+import logging
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,6 +15,8 @@ from mutandis.space.options import MAX_OPTIONS, Options, revived_choice
 
 Field = Numbers | Options
 
+logger = logging.getLogger("mutandis")
+
 
 def field_of(entry: Any) -> Field:
     """The field for what stands under a name in a space."""
@@ -26,6 +29,29 @@ def field_of(entry: Any) -> Field:
             f"expected mt.Real, mt.Integer, mt.Choice, or a number or array to start at; got {entry!r:.100}"
         )
     return Numbers(Real(start=entry))
+
+
+def warn_if_meant_otherwise(name: str, entry: Any) -> None:
+    """Other libraries read a range or a list as the values to choose from. Here it is the start of an array."""
+    if isinstance(entry, range):
+        step = "" if entry.step == 1 else f", step={abs(entry.step)}"
+        meant = f"mt.Integer({min(entry, default=0)}, {max(entry, default=0)}{step})"
+    elif _looks_like_options(entry):
+        meant = f"mt.Choice({entry!r:.100})" if np.ndim(entry) else "mt.Choice([False, True])"
+    else:
+        return
+    logger.warning(
+        "variable %r: %.100r is taken as the start of real numbers without bounds. To search among values, write %s; "
+        "if it is a start, write mt.Real(start=...)",
+        *(name, entry, meant),
+    )
+
+
+def _looks_like_options(entry: Any) -> bool:
+    """Whether `entry` holds booleans, or is a rising list of three or more sizes, unlike the start [1, 2, 3]."""
+    if isinstance(entry, list) and len(entry) > 2 and all(type(item) is int for item in entry):
+        return entry == sorted(set(entry)) and entry[-1] > len(entry)
+    return isinstance(entry, list | np.ndarray | np.bool_) and np.asarray(entry).dtype == bool
 
 
 def parents_of(entry: Any, fields: Mapping[str, Field]) -> dict[str, Array]:

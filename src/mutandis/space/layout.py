@@ -26,6 +26,8 @@ class Layout:
         """For each column, the number of options if it is a category; else 0."""
         self.logarithmic: Mask = np.broadcast_to(False, self.size)
         """The columns that are logarithms."""
+        self.firsts: dict[int, Indices] = {}
+        """For each column with an option that is listed twice, the first position of the option at each position."""
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickled result holds its layout. That keeps only what the user stated, so the insides may change."""

@@ -11,7 +11,7 @@ import numpy as np
 from mutandis.common.arrays import Array, Mask
 from mutandis.common.checks import unknown
 from mutandis.space.conditions import Condition, Conditions, parents_first
-from mutandis.space.fields import Field, entry_of, field_of, parents_of
+from mutandis.space.fields import Field, entry_of, field_of, parents_of, warn_if_meant_otherwise
 from mutandis.space.grid import Grid
 from mutandis.space.layout import Layout
 from mutandis.space.numbers import INTEGER_LIMIT, LOG_LIMIT, Numbers
@@ -31,6 +31,7 @@ class Named(Layout):
                 raise TypeError(f"the names in a space must be strings, got {name!r:.100}")
             with _blamed_on(name):
                 field = self.fields[name] = field_of(entry)
+            warn_if_meant_otherwise(name, entry)
             self._places[name] = slice(size, size + field.size)
             size += field.size
             if size > MAX_VARIABLES:
@@ -43,6 +44,10 @@ class Named(Layout):
         self.has_logarithms = bool(self.logarithmic.any())
         self._integer = self._each("integer")
         self.may_overflow = self.has_logarithms or bool(self._integer.any())
+        self._open_above = self.logarithmic & np.isinf(np.concatenate([field.upper for field in self.fields.values()]))
+        for name, field in self.fields.items():
+            if isinstance(field, Options) and (field.firsts != np.arange(len(field.firsts))).any():
+                self.firsts[self._places[name].start] = field.firsts
         self._parents: dict[str, dict[str, Array]] = {}
         for name, entry in space.items():
             with _blamed_on(name):
@@ -69,7 +74,8 @@ class Named(Layout):
         start = np.concatenate([field.start for field in fields])
         bounds = np.concatenate([np.column_stack([field.lower, field.upper]) for field in fields])
         steps = Variables(start, None, bounds, self._integer, self).whole_steps
-        steps = np.where(self.logarithmic & np.isinf(bounds).any(axis=1), 1.0, steps)
+        guessed = ~(self.logarithmic & np.isinf(bounds).any(axis=1))
+        steps = np.where(guessed, steps, 1.0)
         by_name = dict(sigma0) if isinstance(sigma0, Mapping) else dict.fromkeys(self.fields, sigma0)
         for name in by_name.keys() - self.fields.keys():
             raise ValueError(unknown("variable in sigma0", name, self.fields))
@@ -77,7 +83,9 @@ class Named(Layout):
             if isinstance(field, Numbers) and (field.sigma is not None or by_name.get(name) is not None):
                 with _blamed_on(name):
                     steps[self._places[name]] = field.steps(by_name.get(name) if field.sigma is None else field.sigma)
+                guessed[self._places[name]] = False
         variables = Variables(start, steps, bounds, self._integer, self)
+        variables.guessed = guessed[variables.free]
         variables.arguments = {
             "x0": self,
             "sigma0": by_name if isinstance(sigma0, Mapping) else sigma0,
@@ -136,12 +144,12 @@ class Named(Layout):
         return {name: error if error.ndim else float(error) for name, error in shaped.items()}
 
     def overflows(self, flat: Array) -> bool:
-        return bool((flat[self.logarithmic] >= LOG_LIMIT).any() or (np.abs(flat[self._integer]) >= INTEGER_LIMIT).any())
+        return bool((flat[self._open_above] >= LOG_LIMIT).any() or (np.abs(flat[self._integer]) >= INTEGER_LIMIT).any())
 
     @property
-    def code(self) -> list[str]:
-        """The names with options that are not plain data."""
-        return [name for name, field in self.fields.items() if isinstance(field, Options) and field.has_code]
+    def marks(self) -> dict[str, list[str]]:
+        """For each name with options that are not plain data, what those are recognised by."""
+        return {name: field.marks for name, field in self.fields.items() if isinstance(field, Options) and field.marks}
 
     def stored(self) -> dict[str, Any]:
         """The space as data."""
@@ -153,7 +161,7 @@ class Named(Layout):
 
     @classmethod
     def revived(cls, stored: dict[str, Any]) -> "Named":
-        """The inverse of `stored`, for a space without `code`."""
+        """The inverse of `stored`, for a space without `marks`."""
         entries = {name: entry_of(entry) for name, entry in stored.items()}
         return cls(_with_conditions(entries, {name: entry.get("when", {}) for name, entry in stored.items()}))
 

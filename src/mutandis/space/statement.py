@@ -1,5 +1,6 @@
 """From the user's statement of the variables, in any of its forms, to flat variables."""
 
+import logging
 from collections.abc import Mapping
 from types import SimpleNamespace
 from typing import Any
@@ -9,6 +10,8 @@ import numpy as np
 from mutandis.space.layout import Layout
 from mutandis.space.named import Named
 from mutandis.space.variables import Variables
+
+logger = logging.getLogger("mutandis")
 
 
 def read_variables(x0: Any, sigma0: Any, bounds: Any, integrality: Any) -> Variables:
@@ -20,6 +23,11 @@ def read_variables(x0: Any, sigma0: Any, bounds: Any, integrality: Any) -> Varia
             raise ValueError("integrality cannot stand beside a space; use mt.Integer(low, high) there")
         return (x0 if isinstance(x0, Named) else Named(x0)).variables(sigma0)
     shape = _shape(x0)
+    if integrality is None and shape and np.asarray(x0).dtype == bool:
+        logger.warning(
+            "x0 holds booleans, but is taken as the start of real numbers. For switches, pass bounds=(0, 1) and "
+            "integrality=True, or a space of mt.Choice([False, True])"
+        )
     if len(shape) < 2:
         return Variables(x0, sigma0, bounds, integrality)
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):

@@ -13,6 +13,8 @@ MAX_VARIABLES = 10**7
 HUGE = 1e100
 # How far a told point may miss a bound or a whole number, relative to its size: float32 and printed text do.
 ROUNDING = 1e-6
+# However large the numbers, it may not miss by more than this share of the range, or of the way to the next integer.
+MOST_MISSED = 1e-3
 # A range of more than this many times a variable's start, or 1, only says that there is no real limit.
 TOKEN = 1e7
 
@@ -55,7 +57,7 @@ class Variables:
         free = lower < upper
         if not free.any():
             raise ValueError("the bounds fix every variable, so there is nothing to search; widen one")
-        steps = defaults = _default_steps(start, upper - lower, integer)
+        steps = self.default_steps = _default_steps(start, upper - lower, integer)
         if sigma0 is not None:
             steps = _per_variable("sigma0", sigma0, self.size)
             _refuse(
@@ -68,21 +70,23 @@ class Variables:
         """`sigma0` as given, for fixed variables too."""
         self.arguments: dict[str, Any] = {
             "x0": start,
-            "sigma0": steps,
+            "sigma0": None if sigma0 is None else steps,
             "bounds": np.column_stack([lower, upper]),
             "integrality": integer,
         }
         self.free = free
         """Which of the user's variables are not fixed."""
+        self._whole = integer
         self._template = None if free.all() else start
         self.x0, self.lower, self.upper, self.integer = start[free], lower[free], upper[free], integer[free]
         self.sigma0 = np.minimum(steps[free], (self.upper - self.lower) / 2)
-        self.guessed = (steps == defaults)[free]
-        """The variables whose first step size is the default."""
+        self.guessed = np.full(len(self.x0), sigma0 is None)
+        """The variables whose first step size the user has not given."""
         self._has_integers = bool(self.integer.any())
         self.levels = self.layout.levels[free]
         """The number of options of each category, which is an integer variable from 0; 0 for a number."""
         self._log_integers = np.flatnonzero(self.integer & self.layout.logarithmic[free])
+        self._firsts = {int(free[:i].sum()): firsts for i, firsts in self.layout.firsts.items() if free[i]}
         nowhere = np.zeros(len(self.x0), bool)
         self.conditional = nowhere if conditions is None else conditions.conditional[free]
         """The variables that exist only under a condition."""
@@ -92,7 +96,10 @@ class Variables:
     @property
     def counts(self) -> Array:
         """How many values each variable has."""
-        return np.where(self.integer, self.whole_numbers(self.upper) - self.whole_numbers(self.lower) + 1, np.inf)
+        counts = np.where(self.integer, self.whole_numbers(self.upper) - self.whole_numbers(self.lower) + 1, np.inf)
+        for i, firsts in self._firsts.items():
+            counts[i] = len(np.unique(firsts))
+        return counts
 
     @property
     def count(self) -> float:
@@ -129,9 +136,9 @@ class Variables:
         lower, upper = self.embed(np.where(held, x, self.lower)), self.embed(np.where(held, x, self.upper))
         steps = self.whole_steps.copy()
         steps[self.free] = sigma0
-        integer = np.zeros(self.size, bool)
-        integer[self.free] = self.integer
-        return Variables(self.embed(x), steps, np.column_stack([lower, upper]), integer, self.layout)
+        narrowed = Variables(self.embed(x), steps, np.column_stack([lower, upper]), self._whole, self.layout)
+        narrowed.guessed = self.guessed[narrowed.free[self.free]]
+        return narrowed
 
     def whole_numbers(self, x: Array) -> Array:
         """`x` with the integers on a logarithmic scale as the numbers that they stand for."""
@@ -172,12 +179,20 @@ class Variables:
         if len(self._log_integers):
             whole[..., self._log_integers] = self.from_whole_numbers(self.whole_numbers(x))[..., self._log_integers]
         inside = np.minimum(np.maximum(whole, self.lower), self.upper)
+        for i, firsts in self._firsts.items():
+            inside[..., i] = firsts[inside[..., i].astype(np.intp)]
         return inside if self._conditions is None else np.where(self.active(inside), inside, self.x0)
 
     def admits(self, full: Array) -> Mask:
         """Which whole points belong to the space, up to rounding."""
         nearest = self.embed(self.nearest(self.extract(full)))
-        is_near = np.abs(full - nearest) <= ROUNDING * (np.abs(nearest) + self.whole_steps)
+        gaps = np.full(self.size, np.inf)
+        gaps[self.free] = self.upper - self.lower
+        spacing = np.exp(-np.where(self.layout.logarithmic, nearest, 0.0).clip(0, 700))
+        most = MOST_MISSED * np.where(self._whole, spacing, gaps)
+        slack = ROUNDING * (np.abs(nearest) + np.minimum(self.whole_steps, 1.0))
+        is_near = np.abs(full - nearest) <= np.minimum(slack, most)
+        is_near[:, list(self.layout.firsts)] = True  # a stored run may hold any position of an option
         if self._conditions is not None:
             is_near |= ~self._conditions.active(nearest)
         return np.asarray(is_near.all(axis=1))

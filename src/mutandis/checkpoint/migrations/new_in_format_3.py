@@ -17,6 +17,7 @@ ARGUMENTS: dict[str, Any] = {}
 # New stored keys, by their path from the engine, such as "best/row". Where a run lacks a part on the path, it gets
 # nothing. A value is plain data, or a function that works that out from the old state. A whole new part is a `Part`.
 KEYS: dict[str, Any] = {
+    "underflow": Part(tested=[], value=float("inf"), is_unbounded=False),
     "side_results": Part(known={}, measured={}),
     "tally": lambda state: Part(failures=_failures(state), withheld=0, barred=float("inf")),
 }

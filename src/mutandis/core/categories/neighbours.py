@@ -55,7 +55,7 @@ def all_others(x: Array, variables: Variables, rng: np.random.Generator) -> Iter
     """Ever wider mutants of `x`; then, if all variables are whole, every point that there is."""
     for share in np.geomspace(min(2 / len(x), 1), 1, MUTATIONS):
         yield mutant(x, variables, share, rng)
-    combinations = math.prod(variables.counts.tolist())
+    combinations = math.prod(np.maximum(variables.counts, variables.levels).tolist())
     if combinations > 2**53:
         return
     lower, upper = variables.whole_numbers(variables.lower), variables.whole_numbers(variables.upper)
