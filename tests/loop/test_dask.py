@@ -41,6 +41,13 @@ class Table:
         vars(self).update(state)
 
 
+def soon_empty(collection):
+    give_up = time.monotonic() + 10
+    while collection and time.monotonic() < give_up:
+        time.sleep(0.02)
+    return not collection
+
+
 def hangs_once(x):
     if next(CALLS) == 0:
         RELEASE.wait(30)
@@ -87,16 +94,14 @@ def test_an_adaptive_cluster_grows_and_is_left_without_tasks(client, seed):
 
     result = mt.minimize(f, [0, 0], executor=client, callback=enough, budget=10**6, max_time=20, seed=seed)
     assert len(workers) == 4 and "callback" in result.message
-    give_up = time.monotonic() + 10
-    while client.cluster.scheduler.tasks and time.monotonic() < give_up:
-        time.sleep(0.02)
-    assert not client.cluster.scheduler.tasks
+    assert soon_empty(client.cluster.scheduler.tasks)
 
 
 def test_a_time_limit_counts_from_when_an_evaluation_begins(client):
     other_work = client.submit(time.sleep, 1.2)
     result = mt.minimize(sphere, [1, 1], executor=client, max_eval_time=0.6, budget=3, history=True)
     assert other_work.done() and np.isfinite(result.history["fun"]).all()
+    assert soon_empty(client.cluster.scheduler.extensions["queues"].queues)
 
     client.cluster.scale(2)
     client.wait_for_workers(2)
@@ -105,3 +110,4 @@ def test_a_time_limit_counts_from_when_an_evaluation_begins(client):
     finally:
         RELEASE.set()
     assert np.isnan(result.history["fun"]).sum() == 1
+    assert soon_empty(client.cluster.scheduler.extensions["queues"].queues)

@@ -91,7 +91,8 @@ def minimize(
         vectorized: Whether `f` takes many points as rows, and returns one value (and one row of `g`) for each.
         workers: The number of processes to evaluate in, or -1 for one on each core. With `executor`, the number of
             points that it gets at a time.
-        executor: A `concurrent.futures` executor or a Dask `Client` to evaluate on. It is left running.
+        executor: An executor of `concurrent.futures` or submitit, or a Dask `Client`, to evaluate on. It is left
+            running.
         synchronous: Whether to wait for each round to finish, which gives the serial run on any number of workers.
             By default each free worker gets a new point at once.
         on_error: Whether an exception in `f` ends the run ("raise") or is a failed evaluation ("skip").

@@ -9,6 +9,7 @@ from io import FileIO
 from pathlib import Path
 from typing import Any, BinaryIO, TypeAlias
 
+from mutandis.checkpoint.disk import flush, move_into_place
 from mutandis.checkpoint.locks import Lock
 from mutandis.checkpoint.migrations import FORMAT_VERSION
 
@@ -54,6 +55,11 @@ class CheckpointFile:
         return self.path.exists()
 
     @property
+    def has_journal(self) -> bool:
+        """Whether records can be appended."""
+        return self._file is not None
+
+    @property
     def is_overgrown(self) -> bool:
         """Whether the journal has grown so long that a new snapshot should replace it."""
         return self._end - self._snapshot_size > max(self._snapshot_size, LONG_JOURNAL)
@@ -72,12 +78,14 @@ class CheckpointFile:
                 with suppress(OSError):  # there may be no old file, and not every file system has permissions
                     draft.chmod(self.path.stat().st_mode)
                 end = _write(file, 0, HEADER + line)
-                os.fsync(file.fileno())
+                flush(file.fileno())
             self._close_journal()  # Windows replaces no file that is open
-            os.replace(draft, self.path)
+            move_into_place(draft, self.path)
         except BaseException:
             with suppress(OSError):
                 draft.unlink()
+                if self._end and self._file is None:  # the old file is still in place, and its journal goes on
+                    self._file = FileIO(self.path, "r+")
             raise
         self._file = FileIO(self.path, "r+")
         self._checksum = checksum
@@ -94,7 +102,7 @@ class CheckpointFile:
     def sync(self) -> None:
         """Make the journal survive a power cut too."""
         if self._file is not None and self._synced < self._end:
-            os.fsync(self._file.fileno())
+            flush(self._file.fileno())
             self._synced = self._end
 
     def close(self) -> None:

@@ -55,7 +55,7 @@ class EvaluationTable:
         is_vector = residuals or objectives > 1
         values = self._numbered("r") if residuals else self._numbered("f") if is_vector else ["fun"]
         if objectives > 1 and len(values) != objectives:
-            raise ValueError(f"{self.name} has {len(values)} objectives as columns f0, f1, ..., and this run has {objectives}")
+            raise ValueError(f"{self.name} has {len(values)} objectives (f0, f1, ...), not {objectives}")
         if residuals and not values:
             raise ValueError(f"{self.name} has no residuals, which a fit needs as the columns r0, r1, ...")
         self._require(values[0])

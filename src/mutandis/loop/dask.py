@@ -7,7 +7,7 @@ import threading
 import time
 import uuid
 from concurrent.futures import Future
-from contextlib import suppress
+from contextlib import closing, suppress
 from functools import partial
 from typing import Any
 
@@ -67,7 +67,7 @@ class Dask(Executor):
 
     def _send(self, ticket: int, x: Array) -> Future[Any]:
         # As pure tasks, equal points would share one noisy evaluation.
-        return self.executor.submit(evaluate, self.name, x, self.starts, ticket, *self.data, pure=False)
+        return self.executor.submit(evaluate, self.name, x, ticket if self.timed else None, *self.data, pure=False)
 
     def _error_as_outcome(self, error: BaseException) -> Failed | Raised:
         return Failed("its workers died") if isinstance(error, distributed.KilledWorker) else Raised(error)
@@ -115,12 +115,13 @@ class Shipment(distributed.WorkerPlugin):
         return self.objectives[thread]
 
 
-def evaluate(name: str, x: Array, starts: distributed.Queue | None, ticket: int, *data: Any) -> Any:
-    """The task for one point. It reports to `starts` when the evaluation begins."""
+def evaluate(name: str, x: Array, ticket: int | None, *data: Any) -> Any:
+    """The task for one point. When the evaluation begins, it puts any `ticket` into the run's queue."""
     shipment: Any = distributed.get_worker().plugins[name]
     objective = shipment.objective(data)
-    if starts is not None:
-        starts.put(ticket)
+    if ticket is not None:
+        with closing(distributed.Queue(name)) as starts:  # the scheduler keeps a queue until each opening is closed
+            starts.put(ticket)
     return objective(x)
 
 

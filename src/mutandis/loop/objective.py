@@ -20,6 +20,10 @@ class Failed:
         return f"{self.cause} ({self.detail})" if self.detail else self.cause
 
 
+class Terminated(Failed):
+    """An evaluation whose worker was told to end. The run may be next, so this is no fault of the point."""
+
+
 class Raised:
     """An exception that ends the run. Unlike a bare exception, it always survives the trip from a worker."""
 

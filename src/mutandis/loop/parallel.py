@@ -10,7 +10,7 @@ from typing import Any, Protocol
 
 from mutandis.common.arrays import Array
 from mutandis.common.evaluation import Evaluation
-from mutandis.loop.objective import Failed, Raised
+from mutandis.loop.objective import Failed, Raised, Terminated
 from mutandis.loop.run import Run
 from mutandis.loop.serial import in_rounds
 
@@ -71,6 +71,8 @@ class Dispatcher:
         self.max_eval_time = max_eval_time
         self.submitted: dict[int, float] = {}  # when each ticket that the pool holds was handed over
         self.deadlines: dict[int, float] = {}  # when each of those that have begun passes `max_eval_time`
+        self.queue: deque[int] = deque()  # the tickets of a round that wait for a worker
+        self.terminated: set[int] = set()  # those that have had their second chance
         self.longest = 0.0  # the longest wait for a result so far
 
     def keep_busy(self) -> None:
@@ -88,7 +90,7 @@ class Dispatcher:
 
     def evaluate(self, tickets: list[int]) -> None:
         """Evaluate all of these, unless the time runs out."""
-        queue = deque(tickets)
+        queue = self.queue = deque(tickets)
         while (queue or self.submitted) and not self.run.out_of_time():
             for _ in range(min(self.pool.free(), len(queue))):
                 self._submit(queue.popleft())
@@ -154,9 +156,19 @@ class Dispatcher:
             outcomes.append((ticket, Failed(f"it took longer than max_eval_time={self.max_eval_time:g} s")))
         if self.run.interrupt.pressed:  # Ctrl-C may have reached a simulator too, which is not the point's fault
             outcomes = [(ticket, outcome) for ticket, outcome in outcomes if not _failed(outcome)]
+        outcomes = [(ticket, outcome) for ticket, outcome in outcomes if not self._takes_again(ticket, outcome)]
         if outcomes:
             self.run.finish_all(outcomes)
             self.run.sync()
+
+    def _takes_again(self, ticket: int, outcome: Any) -> bool:
+        """Whether a point gets a second chance, now or on resuming. It stays due in the ledger."""
+        if not isinstance(outcome, Terminated) or ticket in self.terminated:
+            return False
+        logger.info("an evaluation will be repeated: %s", outcome)
+        self.terminated.add(ticket)
+        self.queue.append(ticket)
+        return True
 
     def _start_clocks(self) -> None:
         """An evaluation's time counts from when it begins, not from when it joined a queue."""

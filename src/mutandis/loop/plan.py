@@ -32,7 +32,9 @@ def plan(
         from mutandis.loop.borrowing import borrowed
 
         if isinstance(executor, type) or not callable(getattr(executor, "submit", None)):
-            raise TypeError(f"executor must be a concurrent.futures executor or a Dask Client, got {executor!r:.200}")
+            raise TypeError(
+                f"executor must be a Dask Client, or of concurrent.futures or submitit, got {executor!r:.200}"
+            )
         pool = partial(
             borrowed, executor, objective, None if workers == -1 else workers, timed=max_eval_time < math.inf
         )
@@ -40,10 +42,12 @@ def plan(
 
     from loky import cpu_count
 
-    from mutandis.loop.pickling import pickled
+    from mutandis.loop.pickling import pickled_with_script
     from mutandis.loop.processes import processes
 
     size = cpu_count() if workers == -1 else workers or 1
     if size > MAX_PROCESSES:
         raise ValueError(f"workers={size} is past the limit of {MAX_PROCESSES} processes; pass a Dask executor")
-    return partial(on_workers, partial(processes, pickled(objective), size), max_eval_time, synchronous or size == 1)
+    return partial(
+        on_workers, partial(processes, pickled_with_script(objective), size), max_eval_time, synchronous or size == 1
+    )

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import wait
-from time import monotonic
+from time import monotonic, sleep
 from typing import Any
 
 import cloudpickle
@@ -14,14 +14,23 @@ from loky.backend import get_context
 from loky.backend.utils import kill_process_tree
 
 from mutandis.common.arrays import Array
+from mutandis.loop import logs
 from mutandis.loop.guard import Guard
-from mutandis.loop.objective import Failed, Raised
+from mutandis.loop.objective import Failed, Raised, Terminated
 from mutandis.loop.worker import serve
 
 # A worker is given up when it has died this many times in a row before it was ready.
 FALSE_STARTS = 3
 # Seconds that idle workers get to flush their files and exit, before they are killed.
 EXIT_SECONDS = 2.0
+# Windows waits on at most 63 pipes at once. More are looked at in groups, with so many seconds between the rounds.
+PIPES_AT_ONCE, POLL_SECONDS = 60, 0.002
+# After so many log records of one worker, the others and the time limits get their turn.
+RECORDS_AT_ONCE = 1000
+# The signals by which a scheduler or a terminal ends all processes of a job, one after another.
+TERMINATING = {getattr(signal, name, None) for name in ("SIGTERM", "SIGHUP", "SIGINT", "SIGUSR1", "SIGUSR2")}
+# What has come from a worker that is still at work.
+NOTHING = object()
 
 
 class Worker:
@@ -30,7 +39,7 @@ class Worker:
     def __init__(self, objective: bytes, false_starts: int = 0) -> None:
         context = get_context("loky")
         self.connection, theirs = context.Pipe()
-        self.process = context.Process(target=serve, args=(theirs, objective))
+        self.process = context.Process(target=serve, args=(theirs, objective, logs.levels()))
         self.process.start()
         theirs.close()
         self.ready = False  # until it has loaded the objective
@@ -88,13 +97,15 @@ class Processes:
         if self.fault is not None:
             fault, self.fault = self.fault, None
             raise fault
-        readable = wait([worker.connection for worker in self.workers], timeout)
+        readable = _readable([worker.connection for worker in self.workers], timeout)
         outcomes = []
         for worker in list(self.workers):
             # A dead worker's pipe stays silent while a child of it holds the other end.
             if worker.connection in readable or not worker.process.is_alive():
                 ticket = worker.ticket
                 outcome = self._receive(worker)
+                if outcome is NOTHING:
+                    continue
                 if ticket is not None:
                     outcomes.append((ticket, outcome))
                 elif isinstance(outcome, Raised):
@@ -122,7 +133,17 @@ class Processes:
             self.guard.close()
 
     def _receive(self, worker: Worker) -> Any:
-        """What the worker has sent, or what its death amounts to."""
+        """What the worker has sent, or what its death amounts to. Its log records are delivered on the way."""
+        for _ in range(RECORDS_AT_ONCE):
+            outcome = self._next_message(worker)
+            if not isinstance(outcome, logs.Logged):
+                return outcome
+            outcome.deliver()
+            if not _has_news(worker):
+                break
+        return NOTHING
+
+    def _next_message(self, worker: Worker) -> Any:
         try:
             message = worker.connection.recv_bytes() if worker.connection.poll() else None
         except (EOFError, OSError):
@@ -133,8 +154,9 @@ class Processes:
             outcome = cloudpickle.loads(message)
         except Exception as error:
             outcome = Raised(error)
-        worker.ready = worker.ready or outcome is None
-        worker.ticket = None
+        if not isinstance(outcome, logs.Logged):
+            worker.ready = worker.ready or outcome is None
+            worker.ticket = None
         return outcome
 
     def _replace_dead(self, worker: Worker) -> Failed | Raised:
@@ -142,12 +164,31 @@ class Processes:
         code = f"exit code {worker.process.exitcode}"
         if replacement.false_starts >= FALSE_STARTS:
             return Raised(RuntimeError(f"workers keep dying while they load the objective ({code})"))
-        return Failed("its worker died", code)
+        kind = Terminated if -(worker.process.exitcode or 0) in TERMINATING else Failed
+        return kind("its worker died", code)
 
     def _replace(self, worker: Worker) -> Worker:
         worker.kill()
         self.workers.remove(worker)
         return self.add_worker(false_starts=0 if worker.ready else worker.false_starts + 1)
+
+
+def _has_news(worker: Worker) -> bool:
+    try:
+        return bool(worker.connection.poll())
+    except OSError:  # on Windows, if it has died
+        return True
+
+
+def _readable(connections: list[Any], timeout: float) -> list[Any]:
+    """Those that have a message or have been closed, after waiting that long for one."""
+    if len(connections) <= PIPES_AT_ONCE:
+        return wait(connections, timeout)
+    groups = [connections[first : first + PIPES_AT_ONCE] for first in range(0, len(connections), PIPES_AT_ONCE)]
+    end = monotonic() + timeout
+    while not (readable := [connection for group in groups for connection in wait(group, 0)]) and monotonic() < end:
+        sleep(POLL_SECONDS)
+    return readable
 
 
 @contextmanager

@@ -39,6 +39,7 @@ class Run:
         self._last_failure = ""
         self._unreported = 0
         self._next_snapshot = self._next_sync = 0.0
+        self._is_stuck = False  # whether the latest snapshot could not replace an overgrown journal
         ledger.take_up()
         self._save()
         self._progress = Progress(ledger) if progress else None
@@ -119,7 +120,8 @@ class Run:
         """Tell the finished evaluations, and call back once a round's worth has been told."""
         self._unreported += len(self.ledger.values)
         self.ledger.tell()
-        if self.ledger.file is not None and (monotonic() >= self._next_snapshot or self.ledger.file.is_overgrown):
+        file = self.ledger.file
+        if file is not None and (monotonic() >= self._next_snapshot or (file.is_overgrown and not self._is_stuck)):
             self._save()
         if self._callback is not None and (whole_round or self._unreported >= self.ledger.engine.popsize):
             self._report()
@@ -148,7 +150,14 @@ class Run:
     def _save(self) -> None:
         if self.ledger.file is not None:
             start = monotonic()
-            self.ledger.file.replace(self.ledger.snapshot())
+            try:
+                self.ledger.file.replace(self.ledger.snapshot())
+            except PermissionError as error:
+                if not self.ledger.file.has_journal:
+                    raise
+                logger.info("the checkpoint cannot be replaced now (%s), so its journal goes on", error)
+                self.ledger.file.sync()
+            self._is_stuck = self.ledger.file.is_overgrown
             self._next_snapshot = start + (monotonic() - start) / SNAPSHOT_SHARE
 
     def _report(self) -> None:
