@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 import mutandis as mt
+from mutandis.core.fit.residuals import FIT_OPTIONS
 from surface import PACKAGES, surface
 
 ROOT = Path(__file__).parents[1]
@@ -93,6 +94,7 @@ def test_the_outer_layers_use_no_private_attribute_of_the_optimiser(layer):
 @pytest.mark.parametrize("function", [mt.minimize, mt.maximize, mt.least_squares, mt.pareto])
 def test_the_loop_names_every_argument_of_create_with_its_default(function):
     in_the_name = {"maximize", "residuals", "objectives"} | ({"target"} if function is mt.pareto else set())
+    in_the_name |= FIT_OPTIONS.keys() if function is mt.least_squares else set()
 
     def defaults(function):
         parameters = inspect.signature(function).parameters.values()

@@ -1,11 +1,9 @@
 """A custom method for `scipy.optimize.minimize`."""
 
 import copy
-import math
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -14,10 +12,9 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 import mutandis as mt
 from mutandis_scipy import answers
 from mutandis_scipy.iterations import Iterations
-from mutandis_scipy.region import Array, read_bounds, read_constraints
+from mutandis_scipy.options import limit, limit_evaluations, under_a_map
+from mutandis_scipy.region import read_bounds, read_constraints
 
-# Given a budget, these restart until it is spent. SciPy's `maxfev` is only a limit.
-RESTARTING = ("auto", "cma")
 # Arguments of `mt.minimize` for a function that returns more than SciPy's one value.
 OTHER_PROBLEMS = {"objectives": "mt.pareto", "residuals": "mt.least_squares"}
 
@@ -77,20 +74,15 @@ def method(
         True
     """
     constraints = read_constraints(constraints)
-    iterations = Iterations(callback, _limit("maxiter", maxiter), constraints)
-    most = _limit("maxfev", maxfev)
+    iterations = Iterations(callback, limit("maxiter", maxiter), constraints)
+    most = limit("maxfev", maxfev)
     options = {name: value for name, value in options.items() if value is not None}
     for name, remedy in OTHER_PROBLEMS.items():
         if name in options:
             raise TypeError(f"scipy.optimize.minimize takes one value, so {name} is not an option; use {remedy}")
     if tol is not None:
         options.setdefault("xtol", tol)
-    if most < math.inf:
-        if "budget" in options:
-            raise TypeError("give either maxfev, which is a limit, or budget, which is spent on restarts; not both")
-        options["budget"] = most
-        if options.get("strategy", "auto") in RESTARTING:
-            options.setdefault("restarts", False)
+    limit_evaluations(options, most)
     if any(np.any(constraint.keep_feasible) for constraint in constraints):
         options.setdefault("handler", mt.Repair())
     if getattr(jac, "__self__", None) is fun:
@@ -106,13 +98,7 @@ def method(
     if box is not None and np.isfinite(box).all() and (box[:, 0] == box[:, 1]).all():
         answer = answers.of_fixed_point(fun, box[:, 0].copy(), args, constraints, options.get("equality_tolerance"))
     else:
-        if callable(options.get("workers")):
-            if options.get("vectorized"):
-                raise ValueError("give either vectorized=True or a function as workers; not both")
-            each = partial(_call, fun, args, options.get("on_error") == "skip")
-            fun = partial(_mapped, options.pop("workers"), each)
-            args = ()
-            options["vectorized"] = True
+        fun, args = under_a_map(fun, args, options)
         run = partial(mt.minimize, fun, start, args=args, bounds=bounds, constraints=constraints, callback=iterations)
         answer = answers.of_run(_with_known_options(run, options), iterations, most)
     if disp:
@@ -120,31 +106,9 @@ def method(
     return answer
 
 
-def _limit(name: str, given: Any) -> float:
-    if given is None or given == math.inf:
-        return math.inf
-    if not isinstance(given, Real) or not float(given) >= 1:
-        raise ValueError(f"{name} must be a number of at least 1, got {given!r}")
-    return math.floor(float(given))
-
-
 def _call_a_copy(fun: Callable[..., Any], *args: Any) -> Any:
     """With `jac=True`, SciPy wraps the function in a cache of its last call, which threads must not share."""
     return copy.copy(fun)(*args)
-
-
-def _call(fun: Callable[..., Any], args: tuple[Any, ...], skip_errors: bool, x: Array) -> Any:
-    """One evaluation under a map. An error that is to be skipped must not cost the others of its round."""
-    try:
-        return fun(x, *args)
-    except Exception:
-        if skip_errors:
-            return math.nan
-        raise
-
-
-def _mapped(map_function: Callable[..., Any], each: Callable[[Array], Any], points: Array) -> list[Any]:
-    return list(map_function(each, list(points)))
 
 
 def _with_known_options(run: Callable[..., mt.Result], options: dict[str, Any]) -> mt.Result:

@@ -66,7 +66,7 @@ def test_a_changed_number_is_refused_and_changes_nothing():
     with pytest.raises(ValueError, match=r"at \[7\., 8\.\] gave 3 residuals, but earlier ones gave 2"):
         opt.tell([[1, 2], [7, 8]], [[1, 2], [1, 2, 3]])
     with pytest.raises(TypeError, match="real numbers"):
-        opt.tell([1, 2], [1j, 2])
+        opt.tell([1, 2], ["one", 2])
     with pytest.raises(ValueError, match="at least one"):
         opt.tell([1, 2], [])
     assert opt.state() == before

@@ -81,9 +81,9 @@ def test_the_steps_suit_a_loosely_solved_equation(seed):
     assert measured_at(x, lambda p: solved(T, *p) - data).stderr == pytest.approx(expected, rel=0.02)
 
 
-def test_an_easy_fit_needs_two_probes_for_each_variable(seed):
+def test_an_easy_fit_needs_one_probe_for_each_variable_and_one_more(seed):
     data, x, _ = reference(decay, [3, 0.7, 1], seed)
-    assert measured_at(x, lambda p: decay(T, *p) - data).nfev == 1 + 2 * 3
+    assert measured_at(x, lambda p: decay(T, *p) - data).nfev == 1 + 3 + 1
 
 
 @pytest.mark.parametrize("view", [np.asarray, printed])

@@ -15,6 +15,7 @@ from mutandis.common.checks import UnknownOption, choice, count, flag, number
 from mutandis.constraints.forms import Constraints
 from mutandis.constraints.handler import Handler
 from mutandis.core.engine import Engine
+from mutandis.core.fit.residuals import FIT_OPTIONS, read_fit_options
 from mutandis.space.marks import check_marks
 from mutandis.space.statement import read_variables
 from mutandis.strategies import STRATEGIES
@@ -54,6 +55,8 @@ def assemble(
     directions = _directions(objectives, flag("maximize", maximize))
     kind = _strategy_class(strategy, directions)
     options = {key: value for key, value in options.items() if value is not None or key not in _all_options()}
+    of_a_fit = (options.keys() & FIT_OPTIONS) - set(options_of(kind)) if flag("residuals", residuals) else set()
+    fit = read_fit_options({key: options.pop(key) for key in of_a_fit})
     _check_options(kind, strategy, options)
     variables = read_variables(x0, sigma0, bounds, integrality)
     settings: dict[str, Any] = {
@@ -75,7 +78,7 @@ def assemble(
     cheap = None if constraints is None else Constraints(constraints, variables, settings["equality_tolerance"])
     parts = {"strategy": strategy, "constraints": constraints, "handler": handler}
     blueprint = Blueprint(kind, options, settings, _own_handler(handler), cheap)
-    return blueprint.engine(variables, _generator(seed), variables.arguments | settings | parts | options)
+    return blueprint.engine(variables, _generator(seed), variables.arguments | settings | fit | parts | options)
 
 
 def upgraded(state: Any) -> dict[str, Any]:

@@ -58,7 +58,8 @@ def create(
             they are never evaluated.
         residuals: Whether each evaluation gives residuals, as in `least_squares`.
         objectives: How many objectives each evaluation gives, or "min" or "max" for each, as in `pareto`.
-        **options: The strategy's own, such as `popsize`, `step_size` and `restarts`.
+        **options: The strategy's own, such as `popsize`, `step_size` and `restarts`. With `residuals`, also `sigma`,
+            `absolute_sigma`, `loss`, `f_scale` and `nan_policy`, as in `least_squares`.
 
     Returns:
         An `Optimizer` that has evaluated nothing.

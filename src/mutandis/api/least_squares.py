@@ -15,6 +15,11 @@ def least_squares(
     x0: Any,
     sigma0: Any = None,
     *,
+    sigma: Any = None,
+    absolute_sigma: bool = False,
+    loss: str | Callable[..., Any] = "linear",
+    f_scale: float = 1.0,
+    nan_policy: Literal["raise", "omit"] | None = None,
     strategy: str | type[Strategy] = "auto",
     bounds: Any = None,
     integrality: Any = None,
@@ -48,19 +53,28 @@ def least_squares(
     their sum does. `bounds` are (low, high) pairs as for `minimize`, not the (lows, highs) of SciPy's `least_squares`.
 
     Args:
-        f: Returns the residuals, as an array of any shape and the same size every time; or `(residuals, g)` with
-            constraints `g`. A NaN among them is a failed evaluation.
+        f: Returns the residuals, as a real or complex array of any shape and the same size every time; or an
+            `Evaluation` of them. A NaN among them is a failed evaluation.
+        sigma: The errors of the data: a standard deviation for each residual or one for all, or their covariance
+            matrix. It is not `sigma0`, the first step size.
+        absolute_sigma: Whether `sigma` has the true size of the errors. Otherwise only its ratios count, and the
+            covariance is scaled by the reduced chi-square.
+        loss: How a residual counts, after division by `sigma`: "linear" for its square; "soft_l1", "huber", "cauchy"
+            or "arctan" to give outliers less weight; or a function, as for SciPy's `least_squares`.
+        f_scale: The size of a residual at which `loss` begins to treat it as an outlier.
+        nan_policy: "omit" leaves out the residuals that are NaN in the first evaluation, as gaps in the data.
+            "raise" refuses them. With None, the run ends early if the same ones are NaN wherever it looks.
         target: A sum of squares that is good enough.
         **options: These and all other arguments are those of `minimize`.
 
     Returns:
-        A `Result` whose `fun` is the sum of squares, with the `residuals` at `x` and the standard errors `stderr`.
-        Those are scaled by the scatter of the residuals, as `curve_fit`'s are by default. The evaluations that they
-        need come out of the budget.
+        A `Result` with the `residuals` at `x`, the standard errors `stderr`, the `covariance` and a `summary()`. Its
+        `fun` is the sum of squares, after `sigma` and `loss`. The evaluations for the errors come out of the budget.
 
     Raises:
-        ValueError: If the number of residuals changes, and as `minimize` does.
-        TypeError: If `f` returns something other than real numbers, and as `minimize` does.
+        ValueError: If `sigma` is not positive (definite) or does not suit the residuals, `loss` is unknown, no data
+            are left, or the number of residuals changes; and as `minimize` does.
+        TypeError: If `f` returns something other than numbers, and as `minimize` does.
 
     Example:
         >>> t, y = np.array([0, 1, 2, 3]), np.array([2.1, 0.9, 0.6, 0.2])

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mutandis.common import threads
-from mutandis.common.arrays import Array
+from mutandis.common.arrays import Array, Mask
 from mutandis.common.outcomes import as_numbers, describe, read_constraint_values
 from mutandis.constraints.differences import jacobian
 from mutandis.constraints.tolerance import default_tolerances
@@ -32,7 +32,8 @@ class Interval:
         self.lower, self.upper = np.broadcast_arrays(np.asarray(constraint.lb, float), np.asarray(constraint.ub, float))
         if not (self.lower <= self.upper).all():
             raise ValueError(f"a constraint needs lb <= ub, got lb={constraint.lb!r} and ub={constraint.ub!r}")
-        self.has_equality = bool((self.lower == self.upper).any())
+        self._is_equality = self.lower == self.upper
+        self.has_equality = bool(self._is_equality.any())
         if self.has_equality:
             self._widen_equalities(tolerance)
 
@@ -41,6 +42,11 @@ class Interval:
         lower, upper = np.broadcast_to(self.lower, values.shape), np.broadcast_to(self.upper, values.shape)
         low, high = np.isfinite(lower), np.isfinite(upper)
         return np.concatenate([lower[low] - values[low], values[high] - upper[high]])
+
+    def equalities(self) -> Mask:
+        """Which of the inequalities are the sides of an equality. Only for an interval that has one."""
+        equal = np.broadcast_to(self._is_equality, self.lower.shape)
+        return np.concatenate([equal[np.isfinite(self.lower)], equal[np.isfinite(self.upper)]])
 
     def _values(self, x: Array) -> Array:
         given = self.function(x)
@@ -97,6 +103,14 @@ class Constraints:
         narrowed = copy.copy(self)
         narrowed.variables = variables
         return narrowed
+
+    def equalities(self) -> Mask:
+        """Which of the constraints are the sides of an equality."""
+        masks = [
+            part.equalities() if isinstance(part, Interval) and part.has_equality else np.zeros(width or 0, bool)
+            for part, width in zip(self.parts, self.widths, strict=True)
+        ]
+        return np.concatenate(masks)
 
     def jacobian(self, x: Array, at_x: Array) -> Array:
         """The slopes at `x`, where the constraints are `at_x`: one row a constraint."""

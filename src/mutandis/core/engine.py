@@ -22,6 +22,8 @@ from mutandis.constraints.handler import NoFeasiblePoint
 from mutandis.core import trade_off
 from mutandis.core.answer import Answer, Best, Estimate
 from mutandis.core.evolution import Evolution
+from mutandis.core.fit.report import with_statistics
+from mutandis.core.fit.residuals import Residuals
 from mutandis.core.fit.uncertainty import Uncertainty
 from mutandis.core.intake import read_told
 from mutandis.core.pending import Pending
@@ -61,7 +63,7 @@ class Engine:
         """What each evaluation gives, if that is not one value."""
         self.sign = -1.0 if arguments["maximize"] and self.form is None else 1.0
         """The user's values times this are minimised. Several objectives have their signs in `form`."""
-        self.uncertainty = Uncertainty(self.task) if self.task.residuals else None
+        self.uncertainty = Uncertainty(self.task, self.form) if isinstance(self.form, Residuals) else None
         self.pending = Pending(self.strategy)
         self.repeats = Repeats(self.variables) if self.variables.has_isolated_points else None
         self.best = Best()
@@ -171,6 +173,8 @@ class Engine:
         reasons = self.verdict.reasons()
         if self.uncertainty is not None and self.uncertainty.is_busy and FAILURES.isdisjoint(reasons):
             reasons = reasons if "budget" in reasons else {}  # the standard errors are still to come
+        if isinstance(self.form, Residuals) and self.form.is_hopeless:
+            reasons["failed"] = self.form.suspicion
         if self.dead_end:
             reasons["infeasible"] = self.dead_end
         return reasons
@@ -197,7 +201,10 @@ class Engine:
             info=self.side_results.of(answer.x, answer.value),
             failures=self.tally.failures,
         )
-        return result if self.form is None else self._as_fit(result, answer, self.form)
+        if self.uncertainty is None or not isinstance(self.form, Residuals):
+            return result
+        is_barred = self.tally.barred < self.best.value
+        return with_statistics(result, answer, self.best.row, self.form, self.uncertainty, self.arguments, is_barred)
 
     def state(self, keep_objects: bool = False) -> dict[str, Any]:
         """All of this as versioned data. With `keep_objects`, the user's parts may keep what only a pickle holds."""
@@ -232,12 +239,15 @@ class Engine:
         return batch
 
     def _record(self, told: Batch, infos: list[Info] | None = None) -> None:
+        flat = told.outputs
+        if isinstance(self.form, Residuals):
+            told.outputs = self.form.for_search(flat)
         self.target.receive(told)
         self.best.offer(told)
         self.underflow.receive(told)
         self.tally.receive(told, self.costly)
-        if self.uncertainty is not None:
-            self.uncertainty.receive(told)
+        if self.uncertainty is not None and isinstance(self.form, Residuals):
+            self.uncertainty.receive(told, flat, self.best.row, self.form)
         if self.task.front is not None:
             usable = (told.values < np.inf) & (told.violations == 0)
             self.task.front.offer(told.x[usable], told.outputs[usable], told.constraints[usable])
@@ -263,21 +273,10 @@ class Engine:
         """Let a fit measure its standard errors, if the search has ended or the budget is about to."""
         if self.uncertainty is None or self.uncertainty.is_busy or self.best.row is None:
             return
+        assert isinstance(self.form, Residuals)
         reasons = self.verdict.reasons()
         if (reasons or self.uncertainty.is_last_chance) and reasons.keys().isdisjoint({"unbounded", "cap"}):
-            self.uncertainty.begin(self._answer(), self.best.row)
-
-    def _as_fit(self, result: Result, answer: Answer, form: Form) -> Result:
-        """`result` with its residuals and standard errors."""
-        stderr = np.zeros(self.variables.size)
-        stderr[self.variables.free] = np.nan
-        residuals = None
-        if self.uncertainty is not None and self.best.row is not None:
-            stderr[self.variables.free] = self.uncertainty.standard_errors(answer, form.size)
-            residuals = self.uncertainty.residuals(answer, self.best.row)
-        shaped = None if residuals is None else residuals.reshape(form.shape or ())
-        errors = self.variables.layout.present_errors(stderr, self.variables.embed(answer.x))
-        return dataclasses.replace(result, residuals=shaped, stderr=errors)
+            self.uncertainty.begin(self._answer(), self.best.row, self.form)
 
     def _advance(self) -> None:
         generation = self.evolution.advance(self.best)
@@ -299,4 +298,4 @@ class Engine:
 def _form(arguments: dict[str, Any]) -> Form | None:
     if (directions := arguments["objectives"]) is not None:
         return Form([len(directions)], np.where(np.array(directions) == "max", -1.0, 1.0))
-    return Form() if arguments["residuals"] else None
+    return Residuals.stated_by(arguments) if arguments["residuals"] else None

@@ -6,7 +6,9 @@ from typing import Any
 
 from mutandis.common.arrays import Array
 from mutandis.common.outcomes import describe
+from mutandis.results.fit import Fit
 from mutandis.results.history import History, Table
+from mutandis.results.summary import summarise
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -32,9 +34,11 @@ class Result:
             latest measurement at `x`. It is empty if there are none.
         failures: How many of the evaluations failed.
         history: Every evaluation, if the run was made with `history=True`; otherwise None.
-        residuals: In a fit, those at `x`, in the shape that the function gave. None if `x` has not been evaluated.
+        residuals: In a fit, those at `x` as the function gave them, before `sigma` and `loss`. None if `x` has not
+            been evaluated.
         stderr: In a fit, the standard error of each variable, in the form of `x`. It is infinite for one that the
             data do not determine, 0 for a fixed one, and NaN for an integer, a choice, or if it was not measured.
+        covariance: In a fit, the covariance matrix of the flat parameters, with `stderr` squared on its diagonal.
 
     Example:
         >>> result = mt.minimize(lambda x: x @ x, [1, 2], budget=20)
@@ -56,6 +60,7 @@ class Result:
     stderr: Any = None
     info: dict[str, Any] = field(default_factory=dict)
     failures: int = 0
+    _fit: Fit | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"reasons": {}, "info": {}} | state)  # earlier releases kept none
@@ -64,6 +69,34 @@ class Result:
     def history(self) -> History | None:
         """Every evaluation, if the run was made with `history=True`."""
         return None if self._record is None else History(*self._record)
+
+    @cached_property
+    def covariance(self) -> Array | None:
+        """In a fit, the covariance matrix of the flat parameters, in their own units; otherwise None."""
+        return None if self._fit is None else self._fit.covariance()
+
+    def summary(self) -> str:
+        """A fit as text for a report.
+
+        Returns:
+            A table of the parameters with their standard errors and active bounds, the reduced chi-square, the strong
+            correlations, and a warning for each reason not to trust the errors.
+
+        Raises:
+            ValueError: If this is not the result of a fit, or was pickled by release 0.2.0, which kept too little.
+
+        Example:
+            >>> fit = mt.least_squares(lambda p: p["mean"] - np.array([9.7, 10.1, 10.4]), {"mean": 1.0}, seed=1)
+            >>> print(*fit.summary().splitlines()[:2], sep="\\n")
+            parameter   value  standard error
+            mean       10.067           0.203
+        """
+        if self._fit is None:
+            cause = (
+                "is not that of a fit" if self.stderr is None else "comes from release 0.2.0, which kept only stderr"
+            )
+            raise ValueError(f"this result has no summary, since it {cause}; mt.least_squares gives one that has")
+        return summarise(self._fit, self.fun, self.converged, self.message)
 
     def plot(self) -> Any:
         """Draw the value, the step size and the variables against evaluations. This needs the extra "plot".

@@ -62,7 +62,7 @@ class Layout:
         return {f"x{i}": column for i, column in enumerate(flat.T)}
 
     def present_errors(self, errors: Array, flat: Array) -> Any:
-        """The standard errors of the columns of a point, in the user's form and units."""
+        """The standard errors of the columns of the point `flat`, in the user's form."""
         return errors.reshape(self.shape)
 
     def overflows(self, flat: Array) -> bool:

@@ -137,10 +137,7 @@ class Named(Layout):
         return columns
 
     def present_errors(self, errors: Array, flat: Array) -> Any:
-        slopes = np.exp(np.where(self.logarithmic, flat, 0.0))
-        shaped = {
-            name: (errors * slopes)[self._places[name]].reshape(self.fields[name].shape) for name in self.present(flat)
-        }
+        shaped = {name: errors[self._places[name]].reshape(self.fields[name].shape) for name in self.present(flat)}
         return {name: error if error.ndim else float(error) for name, error in shaped.items()}
 
     def overflows(self, flat: Array) -> bool:

@@ -1,1 +1,1 @@
-"""What a least-squares run reports beyond its best point: the residuals, and the parameters' standard errors."""
+"""A least-squares run: how its residuals count, and the uncertainty of its parameters."""

@@ -1,24 +1,23 @@
 """The Jacobian of the residuals at one point, to the accuracy that standard errors need.
 
-First every variable gets a central difference along its axis. Then the columns are orthogonalised one by one, as in
+First every variable gets a difference along its axis. Then the columns are orthogonalised one by one, as in
 Gram-Schmidt. Where parameters are correlated, little is left of a column, and that may drown in the errors of the
 others. It is then measured again along the combination of variables that shows just what was left.
 """
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mutandis.common.arrays import Array, Mask
 from mutandis.common.stored import record
+from mutandis.core.fit.chart import SMALLEST, Chart
 from mutandis.core.fit.line import GOOD, LEAK, MOST_ATTEMPTS, USABLE, Attempt, Difference, Line
 
-# The first step, as a share of the variable: long enough for six digits, short enough for most curvature.
+# The first central step, as a share of the scale: long enough for six digits, short enough for most curvature.
 FIRST = 2e-3
-# A variable near 0 counts as this share of its first step size.
-SMALLEST = 1e-2
 # The rounding of a residual, as a share of the terms that it is made of.
 ROUNDING = 2e-15
 # A variable takes part in a direction without effect if its share is this many times what errors could explain.
@@ -50,8 +49,11 @@ class Jacobian:
     centre: Array
     sizes: Array
     """No step of a variable is longer than half of this."""
+    scales: Array
     lines: list[Line]
-    """One for each continuous variable."""
+    """One for each continuous variable that no equality ties to the others."""
+    directions: Array
+    """The axis of each line, with the moves of the tied variables."""
     finished: int
     """How many lines have been orthogonalised."""
     steps: Array
@@ -73,13 +75,18 @@ class Jacobian:
     """How far each variable may move before the Jacobian is another."""
 
     @classmethod
-    def at(cls, x: Array, residuals: Array, sigma0: Array, integer: Mask) -> "Jacobian":
+    def at(cls, x: Array, residuals: Array, chart: Chart) -> "Jacobian":
         """Nothing measured yet."""
         n, size = len(x), float(np.linalg.norm(residuals))
+        independent, directions = chart.directions(x)
+        reach = np.where(chart.held(x), 0.0, FARTHEST * FIRST * chart.scales(x))
+        reach[independent] = 0
         return cls(
             centre=x.copy(),
-            sizes=np.maximum(np.abs(x), sigma0),
-            lines=[Line(i) for i in np.flatnonzero(~integer).tolist()],
+            sizes=chart.sizes(x),
+            scales=chart.scales(x),
+            lines=[Line(i) for i in independent.tolist()],
+            directions=directions,
             finished=ON_THE_AXES,
             steps=np.empty((0, n)),
             columns=np.empty((0, len(residuals))),
@@ -89,29 +96,32 @@ class Jacobian:
             axis_bend=0.0,
             involved=np.zeros(n, bool),
             undetermined=np.zeros(n, bool),
-            unknown=integer.copy(),
-            reach=np.zeros(n),
+            unknown=chart.held(x),
+            reach=reach,
         )
 
     @property
     def is_done(self) -> bool:
         return self.finished == len(self.lines)
 
-    def holds_at(self, x: Array, slack: float = 1.0) -> bool:
-        """Whether the Jacobian at `x` is much the same."""
-        return bool((np.abs(x - self.centre) <= slack * self.reach)[~self.undetermined].all())
+    def findings(self) -> dict[str, Any]:
+        """What is left when it is done, as plain data. (JᵀJ)⁻¹ is stepsᵀ·steps, and `error` is a share of J."""
+        names = ("centre", "reach", "steps", "undetermined", "unknown")
+        return {name: getattr(self, name) for name in names} | {"error": float(self.errors.max(initial=0.0))}
 
-    def standard_errors(self, sum_of_squares: float, count: int) -> Array:
-        """The root of the diagonal of s²·(JᵀJ)⁻¹, where s² is the variance of the `count` residuals."""
-        freedom = count - len(self.steps)
-        errors = np.full(len(self.centre), np.inf)
-        if freedom > 0:
-            errors = np.linalg.norm(self.steps, axis=0) * math.sqrt(max(sum_of_squares, 0.0) / freedom)
-        return np.where(self.undetermined, np.inf, np.where(self.unknown, np.nan, errors))
+    def along(self, number: int, share: float) -> Array:
+        """The step along line `number` in which no variable moves by more than this `share` of its scale."""
+        return self._scaled(self.directions[number], share)
 
-    def first_steps(self) -> Steps:
-        lengths = FIRST * np.maximum(np.abs(self.centre), SMALLEST * self.sizes)
-        return [(i, self._along_axis(line, lengths[line.variable])) for i, line in enumerate(self.lines)]
+    def accept(self, number: int, difference: Difference) -> bool:
+        """Take in a one-sided difference for line `number`, if it is good."""
+        line = self.lines[number]
+        bend, slope = float(np.linalg.norm(difference.bend)), float(np.linalg.norm(difference.slope))
+        if not self._share(self._own_error(bend), slope) <= GOOD:
+            return False
+        self.noise = min(self.noise, bend)
+        line.offer(difference, self._note_axis(line, difference))
+        return True
 
     def receive(self, number: int, difference: Difference) -> Steps:
         """Take in the difference that line `number` has asked for."""
@@ -125,12 +135,10 @@ class Jacobian:
             self.noise = min(self.noise, bend)
         if self.finished != ON_THE_AXES:
             return self._refine(line, difference)
-        error = self._share(self._own_error(bend), slope)
-        if error < USABLE:  # slope times variable is the size of a term
-            self.rounding = max(self.rounding, ROUNDING * slope / length * abs(self.centre[line.variable]))
+        error = self._note_axis(line, difference)
         line.offer(difference, error)
         line.attempts.append(Attempt(length, error, bend))
-        return self._continue(number, self._along_axis(line, 1.0))
+        return self._continue(number, self.directions[number])
 
     def receive_failure(self, number: int, step: Array) -> Steps:
         """Take note that the residuals cannot be had this far along line `number`."""
@@ -151,6 +159,15 @@ class Jacobian:
         while not self.is_done:
             self._next_line(conclusive=False)
 
+    def _note_axis(self, line: Line, difference: Difference) -> float:
+        """The error of a difference along an axis, as a share. Notes what it shows of the rounding."""
+        slope = float(np.linalg.norm(difference.slope))
+        error = self._share(self._own_error(float(np.linalg.norm(difference.bend))), slope)
+        if error < USABLE:  # slope times variable is the size of a term
+            term = slope * abs(self.centre[line.variable] / difference.step[line.variable])
+            self.rounding = max(self.rounding, ROUNDING * term)
+        return error
+
     def _next_line(self, conclusive: bool) -> Steps:
         """Finish the present line, or the measuring of the axes, and begin the next line."""
         if self.finished == ON_THE_AXES:
@@ -165,19 +182,22 @@ class Jacobian:
     def _begin_line(self) -> Steps:
         """Judge the next line's difference along its axis by what is left of it."""
         line = self.lines[self.finished]
-        self.involved = np.arange(len(self.centre)) == line.variable
+        self.involved = self.directions[self.finished] != 0
         if line.best is None:
             return []
         on_axis = line.error
         self.axis_bend = float(np.linalg.norm(line.best.bend))
-        self.reach[line.variable] = abs(line.best.step[line.variable]) * np.clip(LEAK * GOOD / on_axis, 1, FARTHEST)
+        length = abs(line.best.step[line.variable])
+        farthest = FARTHEST * max(length, FIRST * self.scales[line.variable])
+        self.reach[line.variable] = min(length * max(LEAK * GOOD / on_axis, 1), farthest)
         if on_axis >= USABLE:
             return []
         remainder, line.error = self._judge(line.best)
+        step = remainder.step if line.attempts else self._scaled(remainder.step, FIRST)  # a one-sided one is too short
         line.attempts = []
         line.tries = 0
         is_worth_it = line.error > GOOD and (line.error > 1.5 * on_axis or line.error >= USABLE)
-        return [(self.finished, remainder.step)] if is_worth_it else []
+        return [(self.finished, step)] if is_worth_it else []
 
     def _refine(self, line: Line, difference: Difference) -> Steps:
         remainder, error = self._judge(difference)
@@ -192,7 +212,7 @@ class Jacobian:
         line = self.lines[number]
         direction = direction / abs(direction[line.variable])
         longest = 0.5 / float(np.abs(direction / self.sizes).max())
-        length = line.next_length(max(self.noise, self.rounding), longest)
+        length = line.next_length(max(self.noise, self.rounding), FIRST * SMALLEST * longest, longest)
         return [] if length is None else [(number, length * direction)]
 
     def _judge(self, difference: Difference) -> tuple[Remainder, float]:
@@ -233,8 +253,8 @@ class Jacobian:
             self.unknown[:] = True
         line.best = None
 
-    def _along_axis(self, line: Line, length: float) -> Array:
-        return np.where(np.arange(len(self.centre)) == line.variable, length, 0.0)
+    def _scaled(self, step: Array, share: float) -> Array:
+        return step * (share / float(np.abs(step / self.scales).max()))
 
     def _own_error(self, bend: float) -> float:
         return max(LEAK * bend, self.rounding)

@@ -34,6 +34,12 @@ class Difference:
     bend: Array
     """Their second difference."""
 
+    @classmethod
+    def through(cls, offsets: list[float], moves: Array, changes: Array) -> "Difference":
+        """From the parabola through the centre and two probes, at these `offsets` in steps."""
+        slope, bend = np.linalg.inv(np.column_stack([offsets, np.square(offsets) / 2]))
+        return cls(slope.dot(moves), slope.dot(changes), bend.dot(changes))
+
 
 @record
 @dataclass
@@ -66,12 +72,16 @@ class Line:
             self.best = difference
             self.error = error
 
-    def next_length(self, noise: float, longest: float) -> float | None:
-        """The length to try next; None if no other promises more. `noise` is the least second difference seen."""
+    def next_length(self, noise: float, plausible: float, longest: float) -> float | None:
+        """The length to try next; None if no other promises more.
+
+        `noise` is the least second difference seen. If no length has shown more than that, the next is at least
+        `plausible`.
+        """
         if self.error <= GOOD or self.tries >= MOST_ATTEMPTS:
             return None
         best = min(self.attempts, key=lambda attempt: attempt.error)
-        length = self._beside(best, noise) if best.error < USABLE else self._between(noise)
+        length = self._beside(best, noise) if best.error < USABLE else self._between(noise, plausible)
         if length is None:
             return None
         length = min(length, longest)
@@ -88,12 +98,12 @@ class Line:
         shorten = tried_longer or (not tried_shorter and best.bend > CURVED * noise)
         return best.length / factor if shorten else best.length * factor
 
-    def _between(self, noise: float) -> float | None:
+    def _between(self, noise: float, plausible: float) -> float | None:
         """Look for a usable length between those that show only noise and those that show curvature."""
         too_long = [attempt.length for attempt in self.attempts if attempt.bend > CURVED * noise]
         too_short = [attempt.length for attempt in self.attempts if attempt.bend <= CURVED * noise]
         if not too_long:
-            return max(too_short) * MOST_FACTOR
+            return max(max(too_short) * MOST_FACTOR, plausible)
         if not too_short:
             return min(too_long) / MOST_FACTOR ** min(len(too_long), 2)
         return math.sqrt(min(too_long) * max(too_short))
