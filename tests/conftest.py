@@ -7,6 +7,7 @@ import textwrap
 import pytest
 
 import mutandis as mt
+from mutandis.strategies.evidence import Evidence
 
 
 @pytest.fixture(params=mt.STRATEGIES)
@@ -23,6 +24,14 @@ def seed():
 @pytest.fixture
 def path(tmp_path):
     return tmp_path / "run.ckpt"
+
+
+@pytest.fixture
+def evidence(monkeypatch):
+    """The evidence that each rebuilt strategy is given."""
+    given = []
+    monkeypatch.setattr("mutandis.core.evidence.Evidence", lambda *args: given.append(Evidence(*args)) or given[-1])
+    return given
 
 
 @pytest.fixture

@@ -1,6 +1,7 @@
 """Functions and loops that many tests use."""
 
 import numpy as np
+import pytest
 
 
 def sphere(x):
@@ -21,6 +22,21 @@ def rosenbrock(x):
 
 def rotation(n, seed=0):
     return np.linalg.qr(np.random.default_rng(seed).standard_normal((n, n)))[0]
+
+
+def assert_close(actual, expected):
+    """The same data, up to what another machine's rounding does."""
+    if isinstance(expected, dict):
+        assert actual.keys() >= expected.keys()
+        for key, item in expected.items():
+            assert_close(actual[key], item)
+    elif isinstance(expected, list):
+        for pair in zip(actual, expected, strict=True):
+            assert_close(*pair)
+    else:
+        assert actual == (
+            pytest.approx(expected, rel=1e-9, abs=1e-15, nan_ok=True) if isinstance(expected, float) else expected
+        )
 
 
 class Recorded:

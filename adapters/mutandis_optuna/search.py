@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from optuna.trial import FrozenTrial, TrialState
 
@@ -29,6 +30,8 @@ class Search:
     untold: dict[int, Point | None] = field(default_factory=dict)
     #: Steps until the next snapshot.
     countdown: int = 0
+    #: Whether the optimiser was rebuilt from the evidence of an older snapshot, and has none of its own yet.
+    is_rebuilt: bool = False
 
     def advance(self, number: int, trials: Sequence[FrozenTrial], curves: LearningCurves, settings: str) -> Step:
         """Tell the results that have come in, then ask for trial `number`.
@@ -64,7 +67,8 @@ class Search:
         told = [trials[other] for other in step.told if other in self.untold]
         self._tell([trial for trial in told if trial.state.is_finished()], step.estimates)
         for other, point in step.asked.items():
-            self._ask()
+            if not self.is_rebuilt:  # it would wait in vain for points that no trial has got
+                self._ask()
             self.untold[other] = point
 
     def snapshot(self) -> str:
@@ -72,6 +76,7 @@ class Search:
         data = self.layout.to_data() | {"untold": self.untold, "optimizer": self.optimizer.state()}
         text = json.dumps(data, allow_nan=False, separators=(",", ":"))
         self.countdown = _interval(text)
+        self.is_rebuilt = False
         return text
 
     @classmethod
@@ -79,7 +84,10 @@ class Search:
         """The inverse of `snapshot`."""
         data = json.loads(text)
         untold = {int(number): point for number, point in data["untold"].items()}
-        return cls(Layout.from_data(data, known), settings.restore(data["optimizer"]), head, untold, _interval(text))
+        optimizer = settings.restore(data["optimizer"])
+        is_rebuilt = _working_version(optimizer.state()) != _working_version(data["optimizer"])
+        countdown = 0 if is_rebuilt else _interval(text)
+        return cls(Layout.from_data(data, known), optimizer, head, untold, countdown, is_rebuilt)
 
     def _move_to(self, number: int) -> None:
         self.untold.update(dict.fromkeys(range(self.head + 1, number + 1)))
@@ -113,3 +121,9 @@ class Search:
 
 def _interval(snapshot: str) -> int:
     return max(INTERVAL, len(snapshot) // BYTES_A_STEP)
+
+
+def _working_version(state: dict[str, Any]) -> Any:
+    """That of the strategy in an optimiser's state, if it has one. See docs/checkpoint-format.md."""
+    strategy = state["state"]["part"]["evolution"]["part"]["strategy"]
+    return strategy.get("working", {}).get("version")

@@ -42,7 +42,7 @@ def test_every_released_format_has_its_samples():
     for version in RELEASED:
         assert {path.stem for path in (SAMPLES / f"checkpoints-{version}").iterdir()} >= set(mt.STRATEGIES)
     for version in RELEASED - {1}:
-        others = {f"runs-{version}", f"nevergrad-{version}", f"optuna-study-{version}"}
+        others = {f"runs-{version}", f"stages-{version}", f"nevergrad-{version}", f"optuna-study-{version}"}
         assert {path.stem for path in SAMPLES.iterdir()} >= others
 
 
@@ -57,6 +57,15 @@ def test_a_sample_opens_whole_and_goes_on_to_the_optimum(sample):
         X = np.array(facts["pending"])
         opt.tell(X, [bowl(x) for x in X])
         assert min(map(bowl, drive(opt, bowl, 20_000, target=1e-4))) <= 1e-4 or opt.result.fun <= 1e-4
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_distribution_of_an_older_format_reaches_the_new_strategy(version, evidence):
+    folder = SAMPLES / f"checkpoints-{version}"
+    mt.load(folder / "auto-noisy.ckpt")
+    facts, distribution = recorded(folder, "searches", "auto-noisy"), evidence[0].distribution
+    np.testing.assert_allclose(distribution.x, facts["mean"], rtol=1e-12)
+    np.testing.assert_allclose(distribution.steps @ distribution.steps.T, facts["covariance"], rtol=1e-12)
 
 
 @pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)

@@ -44,14 +44,15 @@ def code_of(case):
 def search_of(opt):
     """Where an optimiser stands, in the terms in which `searches.json` records it."""
     engine = opt._engine
-    steps = engine.strategy.colour(np.eye(engine.task.dimension))
-    return {
+    search = {
         "mean": engine.mean.tolist(),
-        "sigma": engine.strategy.sigma,
-        "covariance": (steps.T @ steps).tolist(),
         "best": [engine.best.value, *engine.best.row.x[0].tolist()],
         "pending": engine.task.pending.x.tolist(),
     }
+    if engine.strategy.working_version is None:
+        steps = engine.strategy.colour(np.eye(engine.task.dimension))
+        search |= {"sigma": engine.strategy.sigma, "covariance": (steps.T @ steps).tolist()}
+    return search
 
 
 # From format 2 on, each kind of run has samples too.
@@ -123,6 +124,6 @@ def facts_of(result):
 
 
 def points_kept(opt):
-    """How many evaluated points the search's models can draw on."""
-    strategy = opt._engine.strategy
-    return len(strategy.memory if hasattr(strategy, "thompson") else strategy.archive)
+    """How many evaluated points the evidence holds."""
+    (points,) = opt.state()["evidence"]["points"]
+    return points["x"]["array"]["shape"][0]

@@ -1,19 +1,13 @@
-"""Writes the samples of the present checkpoint format, unless it has been released.
-
-Run it from `tests`, as `python -m samples.write_checkpoints`. To release the format, add it to `problems.RELEASED`.
-Use the oldest NumPy that the package allows, which cannot open what NumPy 2 has pickled.
-"""
+"""Writes checkpoints and pickles of each strategy and each kind of run. `samples.write` calls it."""
 
 import json
 import pickle
-from pathlib import Path
 
 import numpy as np
 
 import mutandis as mt
-from mutandis.checkpoint.migrations import FORMAT_VERSION
 from mutandis.loop import run
-from samples.problems import CASES, RELEASED, RUNS, as_data, bowl, code_of, facts_of, points_kept, search_of, wall
+from samples.problems import CASES, RUNS, as_data, bowl, code_of, facts_of, points_kept, search_of, wall
 
 # The evaluations in the samples of each kind of run: enough to leave the opening, few enough for small files.
 SAVED_AFTER, KILLED_AFTER = 40, 16
@@ -89,14 +83,8 @@ def pickled_result(path, problem):
     return {"class": type(result).__name__, "result": facts_of(result), "reasons": result.reasons}
 
 
-def emptied(folder):
-    folder.mkdir(exist_ok=True)
-    for old in folder.iterdir():
-        old.unlink()
-    return folder
-
-
 def write_strategies(folder):
+    folder.mkdir()
     expected = {key: saved(folder / f"{key}.ckpt", name, **options) for key, (name, options) in CASES.items()}
     expected["minimize"] = killed(folder / "minimize.ckpt")
     write_table(folder / "expected.json", expected)
@@ -105,16 +93,10 @@ def write_strategies(folder):
 
 
 def write_runs(folder):
+    folder.mkdir()
     expected = {}
     for kind, problem in RUNS.items():
         expected[f"{kind}-saved"] = saved_run(folder / f"{kind}-saved.ckpt", problem)
         expected[f"{kind}-killed"] = killed_run(folder / f"{kind}-killed.ckpt", problem)
         expected[f"{kind}-result"] = pickled_result(folder / f"{kind}-result.pkl", problem)
     write_table(folder / "expected.json", expected)
-
-
-if __name__ == "__main__":
-    if FORMAT_VERSION in RELEASED:
-        raise SystemExit(f"format {FORMAT_VERSION} has been released, so its samples are frozen")
-    write_strategies(emptied(Path(__file__).with_name(f"checkpoints-{FORMAT_VERSION}")))
-    write_runs(emptied(Path(__file__).with_name(f"runs-{FORMAT_VERSION}")))

@@ -1,11 +1,8 @@
-"""Writes `nevergrad-N/`, files of Nevergrad's `dump` in the present format N. Run it when the format changes."""
-
-from pathlib import Path
+"""Writes files of Nevergrad's `dump`. `samples.write` calls it."""
 
 import nevergrad as ng
 import numpy as np
 
-import mutandis as mt
 from mutandis_nevergrad import Mutandis
 
 TOLD, BUDGET = 40, 400
@@ -63,13 +60,3 @@ def write(folder, name):
     advance(optimizer, loss, TOLD)
     optimizer.ask()  # one point is under way
     optimizer.dump(folder / f"{name}.pkl")
-
-
-if __name__ == "__main__":
-    version = mt.create("auto", [0.0]).state()["version"]
-    folder = Path(__file__).with_name(f"nevergrad-{version}")
-    if folder.exists():
-        raise SystemExit(f"{folder.name} exists, and the samples of a released format are frozen")
-    folder.mkdir()
-    for name in PROBLEMS:
-        write(folder, name)

@@ -1,12 +1,9 @@
-"""Writes `optuna-study-N.jsonl`, a journal of studies in the present format N. Run it when the format changes."""
-
-from pathlib import Path
+"""Writes a journal of Optuna studies. `samples.write` calls it."""
 
 import optuna
 from optuna.storages.journal import JournalFileBackend, JournalStorage
 
 from mutandis_optuna import MutandisSampler
-from mutandis_optuna.records import VERSION
 
 
 def smooth(trial):
@@ -45,12 +42,3 @@ def write(path, name):
     sampler = MutandisSampler(seed=1)
     study = optuna.create_study(storage=storage, study_name=name, sampler=sampler, directions=directions)
     study.optimize(STUDIES[name], TRIALS)
-
-
-if __name__ == "__main__":
-    path = Path(__file__).with_name(f"optuna-study-{VERSION}.jsonl")
-    if path.exists():
-        raise SystemExit(f"{path.name} exists, and the samples of a released format are frozen")
-    optuna.logging.set_verbosity("WARNING")
-    for name in STUDIES:
-        write(path, name)

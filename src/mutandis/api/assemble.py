@@ -9,12 +9,14 @@ import numpy as np
 
 from mutandis.api.blueprint import Blueprint
 from mutandis.checkpoint.migrations import FORMAT_VERSION, migrate
+from mutandis.checkpoint.migrations.parts import part
 from mutandis.checkpoint.recipe import read_recipe, space_difference, write_recipe
-from mutandis.checkpoint.state import revive
+from mutandis.checkpoint.state import holds_outdated, is_outdated, revive
 from mutandis.common.checks import UnknownOption, choice, count, flag, number
 from mutandis.constraints.forms import Constraints
 from mutandis.constraints.handler import Handler
 from mutandis.core.engine import Engine
+from mutandis.core.evidence import rebuild
 from mutandis.core.fit.residuals import FIT_OPTIONS, read_fit_options
 from mutandis.space.marks import check_marks
 from mutandis.space.statement import read_variables
@@ -115,15 +117,25 @@ def reassemble(state: Any, given: dict[str, Any]) -> Engine:
         raise ValueError(f"this is not the space of the saved run: {difference}")
     if "marks" in recipe["x0"]:
         check_marks(recipe["x0"]["marks"], engine.arguments["x0"].marks)
+    is_stricter = any(arguments[key] < old_limits[key] for key in ("xtol", "ftol"))
     try:
         revive(state["state"], engine)
     except DAMAGE as error:
         raise ValueError(f"the stored state is damaged, or is that of other parts: {error!r}") from error
     _check_constraint_count(engine)
+    if is_outdated(part(state, "evolution")["strategy"], engine.strategy):
+        try:
+            rebuild(engine, state["evidence"], keeps_verdict=not is_stricter)
+        except DAMAGE as error:
+            raise ValueError(f"the stored evidence is damaged: {error!r}") from error
     if any(arguments[key] != value for key, value in old_limits.items()):
         engine.evolution.reasons = {}  # under the new terms, the run may not have ended
-    if any(arguments[key] < old_limits[key] for key in ("xtol", "ftol")):
+    if is_stricter:
         engine.evolution.minimum = None
+        if engine.inheritance.report:
+            engine.inheritance.report["converged"] = False
+    if holds_outdated(state["state"], engine):
+        engine.measure_if_due()  # a measurement that was under way begins again
     return engine
 
 

@@ -9,8 +9,9 @@ import numpy as np
 from mutandis.api.assemble import CHANGEABLE, DAMAGE, reassemble, upgraded
 from mutandis.api.optimizer import Optimizer
 from mutandis.checkpoint.file import CheckpointFile, PathLike, Record, read_checkpoint
+from mutandis.checkpoint.migrations.parts import part
 from mutandis.checkpoint.recipe import space_difference, write_recipe
-from mutandis.checkpoint.state import revive
+from mutandis.checkpoint.state import NO_WORKING_STATE, revive
 from mutandis.common.outcomes import describe
 from mutandis.loop.ledger import Ledger
 from mutandis.space.variables import Variables
@@ -26,7 +27,8 @@ def load(path: PathLike, **given: Any) -> Optimizer:
             `target`, `xtol` or `ftol` replaces the stored one.
 
     Returns:
-        An `Optimizer` that goes on exactly as the stored one would have.
+        An `Optimizer` that goes on exactly as the stored one would have. If the release that stored it had another
+        default strategy, it goes on from the evidence: the evaluated points, the distribution and the verdict.
 
     Raises:
         ValueError: If the file is damaged, is no checkpoint, or comes from a later release.
@@ -76,8 +78,12 @@ def _rebuild(records: list[Record], given: dict[str, Any], path: PathLike) -> Le
             ledger.revive(first["loop"])
         for record in journal:
             ledger.replay(record)
-    if journal and code.keys() != given.keys():
-        ledger.engine = reassemble(ledger.engine.state(keep_objects=True), given)
+    is_rebuilt = ledger.engine.inheritance.is_new
+    if journal and (is_rebuilt or code.keys() != given.keys()):
+        state = ledger.engine.state(keep_objects=True)
+        if is_rebuilt and state["evidence"] is not None:  # once more, now that the journal's points are evidence too
+            part(state, "evolution")["strategy"] = NO_WORKING_STATE
+        ledger.engine = reassemble(state, given)
     return ledger
 
 

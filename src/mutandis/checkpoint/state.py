@@ -3,6 +3,9 @@
 A part names what it keeps in a class attribute, `stored = keys("mean", path="_p")`: the keys of the stored
 format, each with the attribute that holds it today. Attributes may be renamed; keys may not. Restoring fills in
 parts that already exist, and creates only the classes marked as `record`, so no stored name selects other code.
+
+A part whose class has a `working_version` is working state, with all that it holds. Its keys may change with that
+number: under another one, the part is not filled in.
 """
 
 import base64
@@ -16,12 +19,15 @@ import numpy as np
 from mutandis.common.batch import Batch
 from mutandis.common.stored import RECORDS, keys
 
-_DTYPES = {"f": "<f8", "i": "<i8", "u": "<i8", "b": "|b1"}
+_DTYPES = {"f": "<f8", "i": "<i8", "u": "<i8", "b": "|b1", "c": "<c16"}
 # What a strategy shares with the run, which stores it.
 _SHARED = {"task", "rng"}
 _BATCH = {key: key for key in ("x", "points", "traits", "born", "tags", "values", "constraints")}
 # Stored only by a batch that has any.
 _OUTPUTS = keys("outputs")
+
+NO_WORKING_STATE: dict[str, Any] = {"working": {"version": None, "part": {}}}
+"""Stands for working state that has been dropped."""
 
 
 def snapshot(value: Any, keep_objects: bool = False) -> Any:
@@ -55,7 +61,9 @@ def snapshot(value: Any, keep_objects: bool = False) -> Any:
         columns = _BATCH | (_OUTPUTS if value.outputs.size else {})
         return {"batch": {key: snapshot(getattr(value, name)) for key, name in columns.items()}}
     body = {key: snapshot(getattr(value, name), keep_objects) for key, name in (_declared(value) or {}).items()}
-    return {"part": body | _undeclared_state(value, keep_objects)}
+    part = {"part": body | _undeclared_state(value, keep_objects)}
+    version = working_version(value)
+    return part if version is None else {"working": {"version": version, **part}}
 
 
 def revive(saved: Any, current: Any = None) -> Any:
@@ -95,11 +103,35 @@ def revive(saved: Any, current: Any = None) -> Any:
             for key, name in names.items():
                 object.__setattr__(current, name, revive(body[key], getattr(current, name, None)))
             return current
+        case "working":
+            return current if is_outdated(saved, current) else revive({"part": body["part"]}, current)
         case "record":
             return _record_from(RECORDS[body["class"]], body["fields"])
         case "object":
             return body
     raise ValueError(f"unknown kind of stored value {kind!r}")
+
+
+def working_version(part: Any) -> str | None:
+    """What the working state of `part` is stored under, such as "Auto 1"; None if its state is permanent."""
+    number = getattr(type(part), "working_version", None)
+    return None if number is None else f"{type(part).__name__} {number}"
+
+
+def is_outdated(saved: Any, part: Any) -> bool:
+    """Whether `saved` is working state that `part` cannot take."""
+    if not (isinstance(saved, dict) and "working" in saved):
+        return False
+    version = saved["working"]["version"]
+    return version is None or version != working_version(part)
+
+
+def holds_outdated(saved: Any, part: Any) -> bool:
+    """Whether `saved`, or any part within it, `is_outdated`."""
+    if not (isinstance(saved, dict) and "part" in saved):
+        return is_outdated(saved, part)
+    names = _declared(part) or {}
+    return any(holds_outdated(saved["part"][key], getattr(part, name)) for key, name in names.items())
 
 
 def _fields_of(record: Any) -> dict[str, Any]:

@@ -21,6 +21,7 @@ from mutandis.common.stored import keys
 from mutandis.constraints.handler import NoFeasiblePoint
 from mutandis.core import trade_off
 from mutandis.core.answer import Answer, Best, Estimate
+from mutandis.core.evidence import stored_evidence
 from mutandis.core.evolution import Evolution
 from mutandis.core.fit.report import with_statistics
 from mutandis.core.fit.residuals import Residuals
@@ -58,6 +59,7 @@ class Engine:
         self.evolution = evolution
         self.strategy = evolution.strategy
         self.task = evolution.strategy.task
+        self.inheritance = evolution.inheritance
         self.variables = self.task.space.variables
         self.form = _form(arguments)
         """What each evaluation gives, if that is not one value."""
@@ -83,11 +85,13 @@ class Engine:
 
     @property
     def mean(self) -> Array:
+        if self.inheritance.is_current:
+            return np.array(self.inheritance.report["mean"])
         return self.variables.embed(self.task.space.to_user(self.strategy.mean))
 
     @property
     def sigma(self) -> float:
-        return float(self.strategy.pace)
+        return float(self.inheritance.report["sigma"] if self.inheritance.is_current else self.strategy.pace)
 
     @property
     def popsize(self) -> int:
@@ -121,7 +125,7 @@ class Engine:
             with threads.Single(self.task.dimension, self.strategy.popsize):
                 if len(self.task.pending):
                     self._advance()
-                batch = self._draw(k)
+                batch = self.inheritance.draw(k, self._draw, self._pass_on)
         except NoFeasiblePoint as error:
             self.dead_end = str(error)
             raise
@@ -132,7 +136,10 @@ class Engine:
 
     def ask_again(self, X: Array) -> None:
         """Repeat an `ask` that gave `X`. They become pending, though another machine or release asks for others."""
-        if not np.array_equal(self.ask(len(X)), X):
+        if self.inheritance.is_new:  # a rebuilt strategy would only wait in vain for its own points
+            self.inheritance.expect(self.pending.add(from_elsewhere(self.strategy, self.variables.extract(X))))
+            self.asked = True
+        elif not np.array_equal(self.ask(len(X)), X):
             self.pending.substitute(self.variables.extract(X))
 
     def flatten(self, X: Any) -> Any:
@@ -156,7 +163,7 @@ class Engine:
             batch.outputs = told.outputs
             with threads.Single(self.task.dimension, self.strategy.popsize):
                 self._record(batch, told.infos)
-                self._measure_if_due()
+                self.measure_if_due()
 
     def count_apart(self, evaluations: int, failures: int) -> None:
         """Count evaluations that the search must not see. Their points stay pending, if they were."""
@@ -187,7 +194,7 @@ class Engine:
             noisy = bool(self.arguments["noisy"])
             front = trade_off.report(self.strategy, self.best, self.form.signs, reasons, noisy, self.side_results)
             return dataclasses.replace(front, failures=self.tally.failures)
-        answer = self._answer()
+        answer = self.answer()
         result = Result(
             x=self.variables.layout.present(self.variables.embed(answer.x)),
             fun=self.sign * answer.value,
@@ -209,7 +216,8 @@ class Engine:
     def state(self, keep_objects: bool = False) -> dict[str, Any]:
         """All of this as versioned data. With `keep_objects`, the user's parts may keep what only a pickle holds."""
         recipe = write_recipe(self.arguments)
-        return {"version": FORMAT_VERSION, "recipe": recipe, "state": snapshot(self, keep_objects)}
+        state, evidence = snapshot(self, keep_objects), stored_evidence(self, recipe, keep_objects)
+        return {"version": FORMAT_VERSION, "recipe": recipe, "state": state, "evidence": evidence}
 
     def _draw(self, k: int) -> Batch:
         """`k` points: measurements of the answer if any are due, then the strategy's."""
@@ -242,6 +250,7 @@ class Engine:
         flat = told.outputs
         if isinstance(self.form, Residuals):
             told.outputs = self.form.for_search(flat)
+        self.inheritance.receive(told)
         self.target.receive(told)
         self.best.offer(told)
         self.underflow.receive(told)
@@ -263,31 +272,40 @@ class Engine:
                 return
         if not self.asked:
             self.evolution.warm_start(told)
-            return
+        else:
+            self._pass_on(told)
+
+    def _pass_on(self, told: Batch) -> None:
+        """Hand results to the strategy."""
         self.evolution.gather(told)
         # Points that were asked together stay one generation, unless an `ask` needs the update sooner.
         if self.strategy.age not in self.task.pending.born.tolist():
             self._advance()
 
-    def _measure_if_due(self) -> None:
+    def measure_if_due(self) -> None:
         """Let a fit measure its standard errors, if the search has ended or the budget is about to."""
         if self.uncertainty is None or self.uncertainty.is_busy or self.best.row is None:
             return
         assert isinstance(self.form, Residuals)
         reasons = self.verdict.reasons()
         if (reasons or self.uncertainty.is_last_chance) and reasons.keys().isdisjoint({"unbounded", "cap"}):
-            self.uncertainty.begin(self._answer(), self.best.row, self.form)
+            self.uncertainty.begin(self.answer(), self.best.row, self.form)
 
     def _advance(self) -> None:
         generation = self.evolution.advance(self.best)
         if generation is not None and self.task.noisy:
             self.estimate.follow(generation, self.strategy.mean, self.evolution.restarted)
 
-    def _answer(self) -> Answer:
+    def answer(self) -> Answer:
+        """The point and the value to report."""
         if self.best.row is None:
             return Answer(self.variables.x0, math.nan, self._is_feasible(self.variables.x0))
-        if self.task.noisy and (estimated := self.target.confirmed() or self.estimate.answer(self.strategy)):
-            return estimated
+        if self.task.noisy:
+            estimated = None
+            if not self.inheritance.is_current:
+                estimated = self.target.confirmed() or self.estimate.answer(self.strategy)
+            if answer := estimated or self.inheritance.answer:
+                return answer
         return Answer(self.best.row.x[0], self.best.value, self.best.violation == 0)
 
     def _is_feasible(self, x: Array) -> bool:

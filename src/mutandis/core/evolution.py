@@ -10,6 +10,7 @@ from mutandis.common.batch import Batch
 from mutandis.common.stored import keys
 from mutandis.constraints.handler import Search
 from mutandis.core.answer import Answer, Best
+from mutandis.core.inheritance import Inheritance
 from mutandis.core.stopping import UNBOUNDED, Convergence
 from mutandis.strategies.base import Strategy
 
@@ -32,7 +33,7 @@ SAME_PLACE, SAME_VALUE = 1e-4, 1e-12
 class Evolution:
     """The life of a strategy: warm start, generations, restarts and end."""
 
-    stored = keys("strategy", "convergence", "gathered", "warm", "unchecked", "reasons", "minimum")
+    stored = keys("strategy", "convergence", "gathered", "warm", "unchecked", "reasons", "minimum", "inheritance")
 
     def __init__(self, strategy: Strategy, convergence: Convergence) -> None:
         self.strategy = strategy
@@ -46,15 +47,24 @@ class Evolution:
         """Whether the generation that `advance` has just returned was the last of its run."""
         self.minimum: Batch | None = None
         """The best point at which a run has converged."""
+        self.inheritance = Inheritance(strategy.task)
         if self.space.integers:
             self.space.keep_integers_alive(strategy.mean, strategy.spread, self.space.variables.x0)
 
     def converged_at(self, answer: Answer) -> bool:
         """Whether some run's convergence test held around `answer`."""
-        verdict = self.strategy.is_minimum(answer.x, answer.value)
+        verdict = self.inheritance.verdict(answer.x)
+        if verdict is None:
+            verdict = self.strategy.is_minimum(answer.x, answer.value)
         if verdict is not None:
             return verdict
         return self.minimum is not None and self._same_minimum(self.minimum, answer.x, answer.value)
+
+    def forget_the_run(self) -> None:
+        """Drop what only made sense beside a strategy whose working state is lost."""
+        self.gathered = []
+        self.unchecked = 0
+        self.convergence.reset()
 
     def warm_start(self, told: Batch) -> None:
         """Move the start to the best of the points told before the first `ask`."""

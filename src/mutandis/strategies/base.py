@@ -34,6 +34,8 @@ class Strategy:
     """
 
     stored = keys("mean", "sigma", "popsize", "age")
+    working_version: int | None = None
+    """For the library's own: with a number, all of `stored` is working state, and the class is `Rebuildable`."""
     detects_noise = False
     """Whether `noisy=None` means that the strategy finds out, rather than that there is no noise."""
     several_objectives = False

@@ -5,18 +5,7 @@ from typing import Any
 import numpy as np
 
 from mutandis.checkpoint.migrations.parts import State, argument, part
-from mutandis.checkpoint.state import revive, snapshot
-
-IDLE = {
-    "nearby": [],
-    "centre": None,
-    "weights": np.empty(0),
-    "jacobian": None,
-    "singles": [],
-    "pairs": [],
-    "began_at": 0,
-    "cost": 0,
-}
+from mutandis.checkpoint.state import NO_WORKING_STATE, revive, snapshot
 
 
 def split_the_fit(state: State) -> None:
@@ -32,7 +21,7 @@ def split_the_fit(state: State) -> None:
     new = {
         "finished": snapshot(_findings(old["jacobian"], state)),
         "at_best": None if best is None else snapshot(best.outputs[0]),
-        "measurement": {"part": {key: snapshot(value) for key, value in IDLE.items()}},
+        "measurement": NO_WORKING_STATE,
     }
     engine["uncertainty"] = {"part": kept | new}
 

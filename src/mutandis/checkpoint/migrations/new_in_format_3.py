@@ -1,6 +1,5 @@
 """What format 3 has and format 2 had not, each with the value that an older run gets."""
 
-from collections.abc import Iterator
 from typing import Any
 
 from mutandis.checkpoint.migrations.parts import State, part
@@ -18,6 +17,7 @@ ARGUMENTS: dict[str, Any] = {}
 # nothing. A value is plain data, or a function that works that out from the old state. A whole new part is a `Part`.
 KEYS: dict[str, Any] = {
     "underflow": Part(tested=[], value=float("inf"), is_unbounded=False),
+    "evolution/inheritance": Part(record=None, report={}, is_current=False),
     "side_results": Part(known={}, measured={}),
     "tally": lambda state: Part(failures=_failures(state), withheld=0, barred=float("inf")),
 }
@@ -31,20 +31,6 @@ def add_new_arguments(state: State) -> None:
 
 def add_new_keys(state: State) -> None:
     """Complete the parts from `KEYS`."""
-    for engine in list(_engines(state["state"])):
-        _add_to_engine(state | {"state": engine})
-
-
-def _engines(stored: Any) -> Iterator[dict[str, Any]]:
-    """The run's engine, and those that a search of categories holds."""
-    if isinstance(stored, dict) and "part" in stored:
-        if {"task", "evolution"} <= stored["part"].keys():
-            yield stored
-        for item in stored["part"].values():
-            yield from _engines(item)
-
-
-def _add_to_engine(state: State) -> None:
     for path, value in KEYS.items():
         *parents, key = path.split("/")
         if _has_part(state, parents):
@@ -52,7 +38,7 @@ def _add_to_engine(state: State) -> None:
 
 
 def _has_part(state: State, path: list[str]) -> bool:
-    return all(part(state, *path[:depth]).get(key) is not None for depth, key in enumerate(path))
+    return all("part" in (part(state, *path[:depth]).get(key) or {}) for depth, key in enumerate(path))
 
 
 def _stored(value: Any) -> Any:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from mutandis.checkpoint.migrations.auto_to_format_2 import give_auto_its_parts
 from mutandis.checkpoint.migrations.parts import State, part
 from mutandis.checkpoint.state import revive, snapshot
 
@@ -56,5 +55,4 @@ STEPS = [
     add_the_outputs,
     add_the_target,
     add_the_minimum,
-    give_auto_its_parts,
 ]

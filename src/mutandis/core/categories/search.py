@@ -32,6 +32,7 @@ from mutandis.core.categories.subsearch import Builder, Subsearch
 from mutandis.core.categories.thompson import Thompson
 from mutandis.core.repeats import Repeats
 from mutandis.strategies.base import Strategy
+from mutandis.strategies.evidence import Evidence, evaluated
 from mutandis.strategies.task import Task
 
 # The shares of the evaluations, among the sources that have something to ask.
@@ -66,7 +67,8 @@ class CategorySearch(Strategy):
         detects_noise: Whether the user's strategy does.
     """
 
-    stored = keys("known", "memory", "thompson", "neighbours", "incumbent", "estimated_at")
+    stored = keys("known", "memory", "thompson", "neighbours", "incumbent", "estimated_at", "proven")
+    working_version = 1
 
     def __init__(self, task: Task, build: Builder, popsize: int | None, endless: bool, detects_noise: bool) -> None:
         super().__init__(task, popsize=popsize or 1)
@@ -81,6 +83,29 @@ class CategorySearch(Strategy):
         self.incumbent = Incumbent(task, build, detects_noise)
         self.estimated_at = -ESTIMATE_EVERY
         """Under noise, `nfev` when the model last named the best point."""
+        self.proven = np.inf
+        """The value of a point that was shown to be a minimum before a rebuild."""
+
+    # What outlives the working state.
+
+    def known_points(self) -> Batch | None:
+        outcomes = [self.known.known.get(self.known.key(x)) for x in self.memory.x]
+        width = max((len(outcome) for outcome in outcomes if outcome), default=1)
+        rows = [i for i, outcome in enumerate(outcomes) if outcome and len(outcome) == width]
+        responses = np.reshape([outcomes[i] for i in rows], (-1, width))
+        return evaluated(self.memory.x[rows], responses[:, 0], responses[:, 1:])
+
+    def distribution(self) -> None:
+        return None
+
+    def rebuild(self, evidence: Evidence) -> None:
+        age = self.age
+        self.receive(evidence.points)
+        self.age = age
+        if self.task.noisy:
+            self.incumbent.follow_an_estimate(evidence.answer, evidence.value)
+        elif evidence.converged:
+            self.proven = float(evidence.points.values[0])
 
     # What the optimiser sees.
 
@@ -141,6 +166,8 @@ class CategorySearch(Strategy):
         incumbent = self.incumbent
         if self.task.noisy:
             return self._overdue >= 1 and incumbent.wide.has_converged
+        if value >= self.proven:
+            return True
         if not incumbent.polish.is_possible:
             return incumbent.swept or len(self.known.known) == self.known.size
         return incumbent.swept and incumbent.is_polished and incumbent.polish.has_converged

@@ -25,6 +25,7 @@ from mutandis.strategies.auto.phases import Phase
 from mutandis.strategies.auto.progress import feasible_value
 from mutandis.strategies.auto.schedule import Schedule, guessed_scales, scales_are_doubtful
 from mutandis.strategies.auto.shell import Shell
+from mutandis.strategies.evidence import Distribution, Evidence, evaluated
 from mutandis.strategies.task import Task
 
 MECHANISMS = (
@@ -52,6 +53,7 @@ class Auto(Shell):
     """
 
     stored = keys("phase", "archive", "residuals", "local", "search", "findings", "neighbours", "schedule")
+    working_version = 1
     detects_noise = True
 
     def __init__(
@@ -123,6 +125,55 @@ class Auto(Shell):
         if self._can_polish:
             return self.findings.confirmed and self.findings.covers(x, value)
         return True if self.search.is_at_noise_floor else None
+
+    # What outlives the working state.
+
+    def known_points(self) -> Batch:
+        best, width = self.findings.best, 0
+        if best is not None:
+            width = best.constraints.shape[1]
+        x, responses = self.archive.x, self.archive.responses
+        points = evaluated(x, responses[:, 0], responses[:, 1:])
+        if self.residuals is None or not len(self.residuals):
+            return points
+        values, levels, residuals = np.split(self.residuals.responses, [1, 1 + width], axis=1)
+        return evaluated(self.residuals.x, values[:, 0], levels, residuals)
+
+    def distribution(self) -> Distribution | None:
+        is_running = self.phase in (Phase.EVOLUTION, Phase.POLISH, Phase.NEIGHBOUR)
+        return Distribution.of(self.cma, self.cma.step_size) if is_running else None
+
+    def rebuild(self, evidence: Evidence) -> None:
+        points, distribution, findings = evidence.points, evidence.distribution, self.findings
+        best = points.take(slice(1))
+        findings.offer(best)
+        self.archive.capacity = max(self.search.memory, 2 * points_fitted(self.region.n), len(points))
+        self.archive.add(points.take(slice(None, None, -1)))
+        if self.residuals is not None:
+            self.residuals.add(points)
+        self.schedule.searched_at = self.task.nfev
+        self.phase, self.local.stage = Phase.EVOLUTION, None
+        if evidence.converged:
+            findings.confirmed, findings.x = True, best.x[0]
+            findings.value = self.schedule.record = self.schedule.local_record = float(best.values[0])
+        if distribution is not None:
+            self.search.begin(distribution.x, distribution.steps, distribution.popsize)
+            self.search.surrogate.seen = len(self.archive) if self.task.noisy else 0
+            self.cma.step_size = distribution.step_size or self.cma.step_size
+        elif evidence.converged and self.cma.restarts:
+            self._start_again()
+        elif self._can_polish and best.finite[0]:
+            self.phase = Phase.FIRST_SEARCH
+            self.local.polish(best.x[0], best.responses[0], self._steps_around(best.x[0]))
+        else:
+            self.cma.start(best)
+
+    def _steps_around(self, x: Array) -> Array:
+        """Steps as rows, which reach about as far as the known points near `x`."""
+        scales = self.region.steps
+        distances = np.sort(np.linalg.norm((self.archive.x - x)[:, self.region.continuous] / scales, axis=1))
+        reach = distances[self.region.n] if len(distances) > self.region.n else 1.0
+        return np.diag(scales * reach / math.sqrt(self.region.n))
 
     # Points on their way out and back.
 

@@ -15,6 +15,7 @@ from mutandis.models.archive import LARGEST, Archive
 from mutandis.step_size.protocol import StepSize
 from mutandis.strategies.auto.coordinator import LOCAL_UP_TO, MECHANISMS
 from mutandis.strategies.auto.shell import Shell
+from mutandis.strategies.evidence import Distribution, Evidence, evaluated
 from mutandis.strategies.front import variation
 from mutandis.strategies.front.places import Places
 from mutandis.strategies.front.progress import Progress
@@ -72,6 +73,7 @@ class FrontSearch(Shell):
         *("cma", "archive", "places", "visits", "searches", "shares", "progress"),
         *("scale", "scaled_at", "goal", "left"),
     )
+    working_version = 1
     several_objectives = True
 
     def __init__(
@@ -130,6 +132,30 @@ class FrontSearch(Shell):
         if self.progress.settled and not self.cma.restarts:
             return {"settled": "the front has settled: it has hardly grown in the second half of the run"}
         return {}
+
+    # What outlives the working state. The front itself is the task's.
+
+    def known_points(self) -> Batch | None:
+        if not len(self.archive):
+            return None
+        objectives, constraints = np.split(self.archive.responses, [self.task.objectives], axis=1)
+        return evaluated(self.archive.x, objectives[:, 0], constraints, objectives)
+
+    def distribution(self) -> Distribution | None:
+        return None if self.goal is None else Distribution.of(self.cma, self.cma.step_size)
+
+    def rebuild(self, evidence: Evidence) -> None:
+        """The models get their points back, and the searches go on after the opening. CMA-ES needs new weights."""
+        points, nfev = evidence.points, self.task.nfev
+        with np.errstate(all="ignore"):
+            self._remember(points.take(self.rng.permutation(len(points))))  # no end of the front is forgotten first
+            self._keep_the_scale()
+            if self.has_searches:
+                self.searches.skip_to(nfev)
+            self.progress.take_up(nfev, has_settled=evidence.converged)
+            if evidence.distribution is not None:
+                self.restart()
+                self.cma.step_size = evidence.distribution.step_size or self.cma.step_size
 
     # Points on their way out. The optimiser adds the samples of CMA-ES.
 
@@ -227,7 +253,7 @@ class FrontSearch(Shell):
                 worth_keeping[searched] = self.searches.receive(told.take(searched))
             responses = np.hstack([told.outputs, np.maximum(told.constraints, -LARGEST)])
             if worth_keeping.any():
-                self.archive.add(dataclasses.replace(told, constraints=responses[:, 1:]).take(worth_keeping))
+                self._remember(told.take(worth_keeping))
             for i in range(len(told)):
                 self._follow(told.x[i].copy(), responses[i].copy(), told.tags[i], told.traits[i, 0], len(told))
             self.progress.look(self.task.nfev, self.scale)
@@ -236,6 +262,9 @@ class FrontSearch(Shell):
                 samples.values = self.goal(samples.outputs)
                 self.left -= len(samples)
         return self.cma.receive(samples)
+
+    def _remember(self, told: Batch) -> None:
+        self.archive.add(dataclasses.replace(told, constraints=np.hstack([told.outputs[:, 1:], told.constraints])))
 
     def _follow(self, x: Array, responses: Array, source: int, note: float, latest: int) -> None:
         """Tell the parts what has become of one of the `latest` points."""

@@ -48,6 +48,13 @@ class Progress:
         self.volumes = np.maximum(before, _volumes(values[:, None], scale, self.rays))
         return float((self.volumes - before).sum()) / FEW_RAYS
 
+    def take_up(self, nfev: int, has_settled: bool) -> None:
+        """Begin to follow a front that has had `nfev` evaluations."""
+        self.quiet_looks = QUIET_LOOKS if has_settled else 0
+        if nfev >= self.next_look:
+            self.earlier = self._front.columns.copy()
+            self.next_look = int(GROWTH * nfev)
+
     def look(self, nfev: int, scale: Scale) -> None:
         """Compare the front with the earlier one, if the time has come."""
         if nfev < self.next_look:

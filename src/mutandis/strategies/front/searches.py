@@ -55,7 +55,7 @@ class Searches:
     @property
     def is_opening(self) -> bool:
         """Whether the opening is under way. It is given up if its points do not come back."""
-        if not self.begun or self._task.nfev > 3 * len(self._opening) * FOR_AN_END * self._unit:
+        if not self.local.number or self._task.nfev > 3 * len(self._opening) * FOR_AN_END * self._unit:
             return False
         return self.begun + self._is_idle <= len(self._opening)
 
@@ -67,6 +67,12 @@ class Searches:
         self.local.open_at(x, responses, self._steps, math.inf)
         self.begun = 1
         self.quota = FOR_AN_END * self._unit
+
+    def skip_to(self, nfev: int) -> None:
+        """Count the searches of the opening that `nfev` evaluations have paid for as done."""
+        quotas = np.where(np.arange(len(self._opening)) < self._m, FOR_AN_END, FOR_A_SUM)
+        self.begun = int(np.searchsorted(quotas.cumsum() * self._unit, nfev, side="right"))
+        self.quota = 0.0
 
     def propose(self, k: int, scale: Scale) -> tuple[Array, Array]:
         """`k` points and their notes."""

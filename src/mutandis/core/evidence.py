@@ -1,0 +1,150 @@
+"""Takes the evidence from a running strategy, and rebuilds a strategy from it. See docs/checkpoint-format.md."""
+
+import copy
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
+
+from mutandis.checkpoint.state import revive, snapshot
+from mutandis.common.batch import Batch
+from mutandis.common.request import Request
+from mutandis.core.older_evidence import completed
+from mutandis.core.sampler import from_elsewhere
+from mutandis.strategies.base import Strategy
+from mutandis.strategies.evidence import Distribution, Evidence, Rebuildable, evaluated
+
+if TYPE_CHECKING:
+    from mutandis.core.engine import Engine
+
+# The most points that the evidence holds, and the most numbers, unless a model needs more points than that allows.
+MOST_POINTS, MOST_NUMBERS = 2000, 2**19
+COLUMNS = ("x", "values", "constraints", "outputs")
+
+
+def stored_evidence(engine: "Engine", recipe: dict[str, Any], keep_objects: bool) -> dict[str, Any] | None:
+    """What the strategy of `engine` knows, as data; None if its whole state is permanent."""
+    if engine.strategy.working_version is None:
+        return None
+    strategy = cast(Rebuildable, engine.strategy)
+    gathered = engine.evolution.gathered if engine.task.front is None else []  # a front's hold weighted sums
+    points = _tidied([*gathered, strategy.known_points()])
+    distribution = strategy.distribution()
+    controller = distribution.step_size if distribution and "code" in recipe.get("step_size", {}) else None
+    return {
+        "points": [] if points is None else [{name: snapshot(getattr(points, name)) for name in COLUMNS}],
+        "distribution": distribution and snapshot(distribution._replace(step_size=None)._asdict()),
+        "step_size": snapshot(controller, keep_objects),
+        "generations": engine.strategy.age,
+        "report": snapshot(_report(engine)),
+    }
+
+
+def rebuild(engine: "Engine", stored: dict[str, Any], keeps_verdict: bool) -> None:
+    """Let the new strategy of `engine` go on from `stored`. All other parts have been filled in."""
+    strategy, space, estimate = engine.strategy, engine.task.space, engine.estimate
+    if "older" in stored:
+        distribution, report = completed(engine, revive(stored["older"]))
+    else:
+        report = revive(stored["report"])
+        distribution = stored["distribution"] and Distribution(**revive(stored["distribution"]))
+    if distribution is not None and stored["step_size"] is not None:
+        controller = revive(stored["step_size"], copy.deepcopy(engine.arguments["step_size"]))
+        distribution = distribution._replace(step_size=controller)
+    report["converged"] = bool(report["converged"]) and keeps_verdict
+    _check_dimension(engine, report, distribution)
+
+    average = None if estimate.average is None else space.to_user(estimate.average)
+    tables = [evaluated(*(revive(table[name]) for name in COLUMNS)) for table in stored["points"]]
+    points = _all_points(engine, tables)
+    space.relax()
+    engine.evolution.forget_the_run()
+    _disown_batches(engine)
+    strategy.age = int(stored["generations"])
+    if points is not None and engine.best.row is not None:
+        converged = report["converged"] and (report["feasible"] or engine.task.front is not None)
+        evidence = Evidence(_foreign(points, strategy), converged, distribution, report["x"].copy(), report["value"])
+        cast(Rebuildable, strategy).rebuild(evidence)
+    if space.integers:
+        space.keep_integers_alive(strategy.mean, strategy.spread, report["x"])
+    # Search coordinates depend on where the strategy stands, and it has just moved.
+    _disown_batches(engine)
+    estimate.average = None if average is None else np.array(space.to_search(average, strategy.mean))
+
+    inheritance = engine.inheritance
+    inheritance.record = None
+    inheritance.expect(_foreign(engine.task.pending, strategy))
+    if points is not None:
+        inheritance.keep(_foreign(points, strategy))
+    inheritance.report = report
+    inheritance.is_current = inheritance.is_new = True
+
+
+def _report(engine: "Engine") -> dict[str, Any]:
+    """What the user can read, and only the strategy can say."""
+    answer = engine.answer()
+    if engine.task.front is None:
+        converged = engine.best.row is not None and engine.evolution.converged_at(answer)
+    else:
+        converged = "settled" in engine.strategy.stop()
+    return answer._asdict() | {"converged": converged, "mean": engine.mean, "sigma": engine.sigma}
+
+
+def _check_dimension(engine: "Engine", report: dict[str, Any], distribution: Distribution | None) -> None:
+    n = engine.task.dimension
+    arrays = [report["x"]] if distribution is None else [report["x"], distribution.x, distribution.steps]
+    if any(set(array.shape) != {n} for array in arrays):
+        raise ValueError(f"its evidence is not that of {n} variables")
+
+
+def _all_points(engine: "Engine", tables: list[Batch]) -> Batch | None:
+    """The stored points with the record of an earlier rebuild, best first."""
+    record, best = engine.inheritance.record, engine.best.row
+    earlier = None if record is None else record.take(~np.isnan(record.values))
+    points = _tidied([*tables, earlier, best])
+    if points is None or best is None:
+        return points
+    is_other = (points.x != best.x).any(axis=1)
+    return points.take(np.lexsort((points.values, points.violations, points.values == np.inf, is_other)))
+
+
+def _tidied(batches: list[Batch | None]) -> Batch | None:
+    """The distinct points of all, oldest first. Of too many, the best and the latest stay."""
+    given = [batch for batch in batches if batch is not None and len(batch)]
+    if not given:
+        return None
+    width = max(batch.outputs.shape[1] for batch in given)
+    points = Batch.join(*(_with_outputs(batch, width) for batch in given))
+    # Of equal points the latest counts, unless only an earlier one has its outputs.
+    preferred_last = np.argsort(~np.isnan(points.outputs).any(axis=1), kind="stable")
+    rows = np.sort(list({(points.x[row] + 0.0).tobytes(): row for row in preferred_last}.values()))
+    n = points.x.shape[1]
+    room = min(MOST_POINTS, max(MOST_NUMBERS // (n + width), min(2 * n + 3, MOST_NUMBERS // n), 2))
+    if len(rows) > room:
+        best_first = rows[np.lexsort((points.values[rows], points.violations[rows]))]
+        best = best_first[: room // 2]
+        rows = np.union1d(best, np.setdiff1d(rows, best)[len(best) - room :])
+    return points.take(rows)
+
+
+def _with_outputs(batch: Batch, width: int) -> Batch:
+    """The columns that the evidence keeps, with `width` outputs: NaN if they are unknown, +inf after a failure."""
+    outputs = batch.outputs
+    if outputs.shape[1] != width:
+        outputs = np.where(batch.values == np.inf, np.inf, np.nan)[:, None].repeat(width, axis=1)
+    return evaluated(batch.x, batch.values, batch.constraints, outputs)
+
+
+def _foreign(batch: Batch, strategy: Strategy) -> Batch:
+    """`batch` as points that `strategy` has not asked for. The optimiser's own measurements keep their tags."""
+    tags = np.where(batch.tags <= Request.AUDIT, batch.tags, Request.SAMPLE)
+    outcomes = {name: getattr(batch, name).copy() for name in COLUMNS}
+    return replace(from_elsewhere(strategy, batch.x), tags=tags, **outcomes)
+
+
+def _disown_batches(engine: "Engine") -> None:
+    """Take the old strategy's tags and traits off all points that the other parts hold."""
+    for part in (engine.task, engine.evolution, engine.best, engine.estimate, engine.target):
+        for name, value in list(vars(part).items()):
+            if isinstance(value, Batch):
+                setattr(part, name, _foreign(value, engine.strategy))
