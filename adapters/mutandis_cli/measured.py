@@ -2,18 +2,15 @@
 
 import math
 from collections.abc import Collection
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from mutandis_cli.messages import Refused
-from mutandis_cli.notation import Notation
+from mutandis_cli.notation import GAPS, Notation, is_number
 from mutandis_cli.table import Table, folded, plain, read_table
 
-# Cells that stand for a value that was not measured.
-GAPS = {"", "-", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none"}
 # The program's table may fall short of the measured range by this share of it, as rounding makes it do.
 SHORTFALL = 1e-4
 
@@ -25,7 +22,6 @@ class Curve:
     table: Table
     column: int
     rows: list[int]
-    notation: Notation
 
     @classmethod
     def read(cls, path: Path, column: str | int) -> "Curve":
@@ -34,29 +30,38 @@ class Curve:
         if index is None:
             raise Refused(f"{path} has no column {column!r}")
         rows = list(table.body())
-        notation = table.notation(range(max(map(len, table.rows))))
         # Above the numbers there may be a row of units, and below them a note or a total.
-        while rows and not any(_is_number(cell) for cell in table.rows[rows[0]]):
+        while rows and not any(is_number(cell) for cell in table.rows[rows[0]]):
             del rows[0]
         if not rows:
             raise Refused(f"{path} has no numbers in the column {column!r}")
-        while index > 0 and _is_number(table.cell(rows[0], 0)) and not _is_number(table.cell(rows[-1], 0)):
+        while index > 0 and is_number(table.cell(rows[0], 0)) and _is_label(table.cell(rows[-1], 0)):
             del rows[-1]
         if isinstance(column, str):
             for row in rows:
                 table.check_width(row)
-        return cls(table, index, rows, notation)
+        return cls(table, index, rows)
 
     def numbers(self, column: int | None = None) -> np.ndarray:
         """Those of this column or of another, with NaN for the gaps."""
         column = self.column if column is None else column
-        return np.array([self.number(row, column) for row in self.rows])
+        notation = self.table.notation([column])
+        if not notation.decimal:
+            notation = self.table.notation(range(len(self.table.rows[self.rows[0]])))
+        return np.array([self._number(row, column, notation) for row in self.rows])
 
-    def number(self, row: int, column: int) -> float:
-        """That of one cell, or NaN for a gap."""
+    def places(self, column: int, wanted: np.ndarray) -> np.ndarray:
+        """The numbers of another column in the `wanted` rows, which must all have one."""
+        numbers = self.numbers(column)
+        for lacking in np.flatnonzero(wanted & ~np.isfinite(numbers)):
+            heading = self.table.cell(self.table.header, column)
+            raise Refused(f"{self.table.place(self.rows[lacking])}: it has a value, but no number for {heading}")
+        return numbers[wanted]
+
+    def _number(self, row: int, column: int, notation: Notation) -> float:
         cell = self.table.cell(row, column)
         try:
-            return np.nan if cell.lower() in GAPS else float(self.notation.read(cell))
+            return np.nan if cell.lower() in GAPS else float(notation.read(cell))
         except ValueError as error:
             raise Refused(f"{self.table.place(row)}: {error}") from None
 
@@ -101,9 +106,9 @@ class Measured:
         heading = plain("".join(computed.table.rows[computed.table.header][:1])).lstrip("#% ")
         is_axis = heading and folded(heading) not in map(folded, fitted)
         axis = self.curve.table.column(heading) if is_axis else None
-        if axis is not None and _is_number(computed.table.cell(computed.rows[0], 0)):
-            places = self.curve.numbers(axis)[present]
-            values, pairing = _at(places, computed.numbers(0), values, heading), f"paired by {heading}"
+        if axis is not None and is_number(computed.table.cell(computed.rows[0], 0)):
+            grid = computed.places(0, np.full(len(values), True))
+            values, pairing = _at(self.curve.places(axis, present), grid, values, heading), f"paired by {heading}"
         elif len(values) == len(self.values):
             values, pairing = values[present], "paired row by row"
         else:
@@ -114,10 +119,12 @@ class Measured:
         return (values - self.values[present]) / self.errors[present], pairing
 
 
+def _is_label(cell: str) -> bool:
+    return cell[:1].isalpha() and not is_number(cell)
+
+
 def _at(places: np.ndarray, grid: np.ndarray, values: np.ndarray, name: str) -> np.ndarray:
     """The values at the measured places, interpolated linearly."""
-    if np.isnan(places).any() or np.isnan(grid).any():
-        raise Refused(f"a row has a value but no {name}")
     steps = np.diff(grid)
     slack = SHORTFALL * np.ptp(places)
     if len(grid) == len(places) and np.array_equal(grid, places):
@@ -133,10 +140,3 @@ def _at(places: np.ndarray, grid: np.ndarray, values: np.ndarray, name: str) -> 
         )
     order = np.argsort(grid, kind="stable")
     return np.interp(places, grid[order], values[order])
-
-
-def _is_number(cell: str) -> bool:
-    with suppress(ValueError):
-        Notation(comma_is_usual=True).read(cell)
-        return True
-    return False

@@ -8,6 +8,8 @@ from decimal import Decimal
 # Fortran writes its exponent with a D or a Q, and leaves the letter out if the exponent has three digits.
 PLAIN = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[edq]([+-]?\d{1,4})|(?<=\d{4})([+-]\d{3}))?", re.ASCII)
 NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)")
+# Cells that stand for no value.
+GAPS = {"", "-", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none"}
 OTHER = {".": ",", ",": "."}
 # Digits in groups of three, by the mark between the groups.
 GROUPED = {
@@ -18,7 +20,7 @@ EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 
 
 class Notation:
-    """Reads the numbers of one table. Its unambiguous cells show what a point and a comma mean in it."""
+    """Reads the numbers of a column or a table. Its unambiguous cells show what a point and a comma mean in it."""
 
     def __init__(self, cells: Iterable[str] = (), comma_is_usual: bool = False) -> None:
         self.decimal: set[str] = set()
@@ -54,6 +56,15 @@ class Notation:
         raise ValueError(f"{text} is ambiguous; write {text}0 or {text.replace(mark, '')}")
 
 
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number in any notation."""
+    try:
+        Notation(comma_is_usual=True).read(cell)
+    except ValueError:
+        return False
+    return True
+
+
 def is_rounded(written: Decimal, exact: float) -> bool:
     """Whether `written` is `exact` to the digits that it has."""
     last_digit = Decimal(1).scaleb(int(written.as_tuple().exponent))
@@ -61,8 +72,9 @@ def is_rounded(written: Decimal, exact: float) -> bool:
 
 
 def _tidy(cell: str) -> str:
-    """In ASCII and lower case, without the spaces or apostrophes that group digits."""
+    """In ASCII and lower case, without a currency's sign and the spaces or apostrophes that group digits."""
     text = unicodedata.normalize("NFKC", cell) if not re.search("[²³¹⁰-⁹]", cell) else cell
+    text = re.sub(r"\s*[$€£¥]\s*", "", text, count=1) if re.search(r"^\s*-?[$€£¥]|[$€£¥]\s*$", text) else text
     text = text.strip().lstrip("'").lower().replace("−", "-").replace("–", "-")
     return re.sub(r"(?<=\d)[ '’](?=\d{3}(?!\d))", "", text)
 

@@ -68,7 +68,7 @@ def read_outputs(study: Study, folder: Path) -> Outcome:
 def _read(output: Output, path: Path) -> tuple[Any, str]:
     if output.column is not None:
         curve = Curve.read(path, output.column)
-        return curve.number(curve.rows[-1], curve.column), f"row {curve.rows[-1] + 1} of {path.name}"
+        return float(curve.numbers()[-1]), f"row {curve.rows[-1] + 1} of {path.name}"
     if output.pattern is not None:
         match = last_match(output.pattern, path)
         if match is None:

@@ -55,7 +55,7 @@ def as_json(state: State) -> dict[str, Any]:
         fields |= {"x": row.point, "id": row.id, "info": row.values}
     else:
         fields["id"] = None
-    return _plain(fields)
+    return _plain(fields | ({"covariance": result.covariance} if state.study.fits else {}))
 
 
 def plot(state: State, path: Path) -> None:
@@ -99,9 +99,10 @@ def _best(state: State, result: mt.Result) -> list[str]:
         lines = [f"{title}, as estimated under noise:"]
     else:
         lines = [f"{title}: id {row.id}" + (f", in {state.folder(row)}" if state.folder(row).is_dir() else "")]
-    for name, value in (result.x if row is None else row.point).items():
-        error = (result.stderr or {}).get(name, math.nan)
-        lines.append(f"  {name} = {_short(value)}" + ("" if math.isnan(error) else f" ± {error:.2g}"))
+    if study.fits:
+        lines += [f"  {line}".rstrip() for line in result.summary().splitlines()]
+    else:
+        lines += [f"  {name} = {_short(value)}" for name, value in (result.x if row is None else row.point).items()]
     if row is None:
         return [*lines, f"  {_goal_name(state)} = {_short(result.fun)}"]
     recorded = [output for output in study.outputs if output.name in row.values]
@@ -124,9 +125,8 @@ def _front(state: State, front: mt.Front) -> list[str]:
 def _row_at(state: State, point: Point, value: float | None = None) -> Row | None:
     """The evaluation at this point, and with this value. An estimate under noise has none."""
     for row in state.having(Status.DONE):
-        if is_same(state.study.on_steps(row.point), point) and (
-            value is None or math.isclose(_goal(state, row), value, rel_tol=1e-9)
-        ):
+        has_value = value is None or state.study.fits or math.isclose(_goal(state, row), value, rel_tol=1e-9)
+        if has_value and is_same(state.study.on_steps(row.point), point):
             return row
     return None
 

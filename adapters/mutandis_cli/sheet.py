@@ -11,12 +11,12 @@ from typing import Any
 
 from mutandis_cli.journal import Row, Status
 from mutandis_cli.messages import Refused, note, suggestion
-from mutandis_cli.notation import is_rounded
+from mutandis_cli.notation import GAPS, is_rounded
 from mutandis_cli.study import Output, Study
 from mutandis_cli.table import Table, as_cell, folded, new_table, read_table
 
-# What may stand in place of a result. We write the first.
-WORDS = {Status.FAILED: ("failed", "fail", "nan"), Status.SKIPPED: ("skip", "skipped")}
+# What may stand in place of a result. A reason may follow.
+WORDS = {Status.SKIPPED: re.compile(r"skip(ped)?\b"), Status.FAILED: re.compile(r"(fail(ed|ure)?|nan)\b")}
 
 
 @dataclass
@@ -41,6 +41,8 @@ class Sheet:
         numeric = [name for name, keys in study.variables.items() if "options" not in keys]
         numeric += [output.name for output in study.outputs if output.has_role]
         self.notation = table.notation(self.columns[name] for name in numeric)
+        by_column = {name: table.notation([column]) for name, column in self.columns.items()}
+        self.notations = {name: own if own.decimal else self.notation for name, own in by_column.items()}
         self.has_changed = False
 
     @classmethod
@@ -69,9 +71,11 @@ class Sheet:
         """The rows that hold anything of the study's. A cell that cannot be read is refused."""
         for output in self.study.outputs:
             if output.has_role and self.columns[output.name] is None:
-                advice = suggestion(output.name, filter(None, self.table.rows[self.table.header]))
-                raise Refused(f"{self.table.path} has no column {output.name!r}; rename one: {advice}")
-        for index in self.table.body():
+                raise Refused(f"{self.table.place(self.table.header)}: no column is named {output.name!r}; add one")
+        rows = list(self.table.body())
+        if rows and self._is_units(rows[0]):
+            del rows[0]
+        for index in rows:
             id, status = self._id(index), self._status(index)
             has_settings = any(self._cell(index, name) for name in self.study.variables)
             if not has_settings and status is Status.ASKED and not id.isdecimal():
@@ -80,7 +84,8 @@ class Sheet:
             entry = Entry(index, id, {}, {}, status)
             try:
                 for name in self.study.variables:
-                    if status is not Status.SKIPPED and (cell := self._cell(index, name)):
+                    cell = self._cell(index, name)
+                    if status is not Status.SKIPPED and not self._is_gap(name, cell):
                         entry.settings[name] = self._setting(name, cell)
                 for output in self.study.outputs:
                     name, cell = output.name, self._cell(index, output.name)
@@ -120,6 +125,17 @@ class Sheet:
     def _cell(self, index: int, name: str) -> str:
         return self.table.cell(index, self.columns[name])
 
+    def _is_units(self, index: int) -> bool:
+        """Whether this may be a second line of the header: it has no number and no mark of a failure."""
+        has_number = any(re.match(r"\W*\d(?!/)", self._cell(index, name)) for name in self.columns)
+        return not has_number and self._status(index) in (Status.ASKED, Status.DONE)
+
+    def _is_gap(self, name: str, cell: str) -> bool:
+        """Whether a cell holds no setting. People put a dash where a variable does not apply."""
+        keys = self.study.variables[name]
+        is_option = any(folded(str(option)) == folded(cell) for option in keys.get("options", ()))
+        return not cell or ("when" in keys and cell.lower() in GAPS and not is_option)
+
     def _id(self, index: int) -> str:
         id = self._cell(index, "id")
         number = re.fullmatch(r"['#]?0*(\d+)([.,]0*)?", id)
@@ -127,20 +143,20 @@ class Sheet:
 
     def _status(self, index: int) -> Status:
         cells = [self._cell(index, output.name).lower() for output in self.study.outputs if output.has_role]
-        for status in (Status.SKIPPED, Status.FAILED):
-            if any(cell in WORDS[status] for cell in cells):
+        for status, word in WORDS.items():
+            if any(map(word.match, cells)):
                 return status
         return Status.DONE if all(cells) else Status.ASKED
 
     def _setting(self, name: str, cell: str) -> Any:
         options = self.study.variables[name].get("options")
         if options is None:
-            return self._number(cell)
+            return self._number(name, cell)
         for is_meant in (
             lambda option: str(option).strip() == cell,
             lambda option: folded(str(option)) == folded(cell),
-            lambda option: float(self.notation.read(str(option))) == float(self.notation.read(cell)),
-            lambda option: isinstance(option, float) and is_rounded(self._number(cell), option),
+            lambda option: float(option) == float(self._number(name, cell)),
+            lambda option: isinstance(option, float) and is_rounded(self._number(name, cell), option),
         ):
             meant = []
             for option in options:
@@ -152,22 +168,23 @@ class Sheet:
 
     def _value(self, output: Output, cell: str) -> Any:
         try:
-            return self._number(cell)
+            return self._number(output.name, cell)
         except ValueError as error:
             if not output.has_role:
                 return cell
             raise ValueError(f'{error}. A result is a plain number, "failed" or "skip", or empty until later') from None
 
-    def _number(self, cell: str) -> Decimal:
-        number = self.notation.read(cell)
+    def _number(self, name: str, cell: str) -> Decimal:
+        number = self.notations[name].read(cell)
         if not math.isfinite(number):
             raise ValueError(f"{cell!r:.60} is not a finite number")
         return number
 
     def _results(self, row: Row) -> dict[str, Any]:
-        word = WORDS[Status.FAILED][0] if row.status is Status.FAILED else None
-        words = {output.name: word for output in self.study.outputs if word and output.has_role}
-        return row.values | words | ({"failure": row.failure} if row.failure else {})
+        if row.status is not Status.FAILED:
+            return row.values
+        words = {output.name: "failed" for output in self.study.outputs if output.has_role}
+        return row.values | words | {"failure": row.failure}
 
     def _move(self, index: int, row: Row) -> None:
         """Put the settings that were really used, and told from another file, in place of those that we asked for."""

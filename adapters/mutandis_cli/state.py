@@ -177,13 +177,13 @@ class State:
 @contextmanager
 def opened(study: Study) -> Iterator[State]:
     """The state of a study, for this process alone to change. The lock ends with the process."""
-    lock = FileLock(study.path.with_name(f".{study.path.stem}.lock"), timeout=0)
+    lock = FileLock(study.path.with_name(f".{study.path.stem}.lock"), timeout=0, fallback_to_soft=False)
     try:
         lock.acquire()
     except Timeout:
         raise Refused(f"another mutandis command is already running {study.path}; wait for it, or end it") from None
-    except NotImplementedError:
-        pass  # some network file systems have no locks
+    except (OSError, NotImplementedError) as error:  # some network file systems have no locks
+        note(f"{study.path} cannot be locked ({error}), so see to it that no second command changes it.")
     try:
         journal = study.beside(".journal")
         if journal.exists() and not study.beside(".ckpt").exists() and not study.beside(".csv").exists():

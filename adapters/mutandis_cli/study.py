@@ -72,7 +72,7 @@ class Study:
     target: float | None = None
     workers: int | None = None
     settings: dict[str, Any] = field(default_factory=dict)
-    """Whichever of `seed`, `strategy` and `noisy` are given."""
+    """Whichever of `seed`, `strategy`, `noisy` and the options of a fit are given."""
 
     def beside(self, suffix: str) -> Path:
         """One of the study's own files."""
@@ -126,16 +126,16 @@ class Study:
     def create(self) -> mt.Optimizer:
         """An optimiser that has evaluated nothing."""
         directions = [output.goal for output in self.goals]
+        settings = dict(self.settings)
         return mt.create(
-            self.settings.get("strategy", "auto"),
+            settings.pop("strategy", "auto"),
             {name: _kind(keys) for name, keys in self.variables.items()},
-            noisy=self.settings.get("noisy"),
-            seed=self.settings.get("seed"),
             budget=self.budget,
             target=self.target,
             maximize=directions == ["max"],
             objectives=[str(direction) for direction in directions] if len(directions) > 1 else None,
             residuals=bool(self.fits),
+            **settings,
         )
 
     def constraints(self, values: Mapping[str, Any]) -> list[float]:
@@ -172,4 +172,4 @@ def _kind(keys: Mapping[str, Any]) -> Any:
     if "options" in given:
         return mt.Choice(**given)
     kind = mt.Integer if keys.get("integer") else mt.Real
-    return kind(**{"low": None, "high": None} | given)
+    return kind(given.pop("low", None), given.pop("high", None), **given)

@@ -55,10 +55,15 @@ TOP: dict[str, Kind] = {
     "workers": ("a whole number above 0, or -1 for one on each core", lambda value: COUNT[1](value) or value == -1),
     "strategy": TEXT,
     "noisy": FLAG,
+    "loss": TEXT,
+    "f_scale": POSITIVE,
+    "absolute_sigma": FLAG,
     "variables": TABLE,
     "run": TABLE,
     "outputs": TABLE,
 }
+# These go to the optimiser as they are.
+SETTINGS: list[str] = ["seed", "strategy", "noisy", "loss", "f_scale", "absolute_sigma"]
 WHEN: Kind = 'a table, such as { shape = "flat" }', TABLE[1]
 RANGE: dict[str, Kind] = {
     "low": BOUND,
@@ -100,6 +105,7 @@ def read_study(path: Path) -> Study:
         raise Refused(f"{path} is not a study file; did you mean {path.with_suffix('.toml')}?")
     text, _ = read_text(path, MAX_MEGABYTES)
     text = re.sub(r"\r\n?", "\n", text.lstrip(BOM))
+    text = text.replace("\N{NO-BREAK SPACE}", " ")  # as it comes from a web page
     try:
         return _study(path, _parsed(text))
     except Refused as error:
@@ -132,7 +138,7 @@ def _study(path: Path, top: dict[str, Any]) -> Study:
         raise Refused("there are no variables; add the table [variables], with a line like x = { low = 0, high = 1 }")
     variables = {name: _variable(name, keys) for name, keys in top["variables"].items()}
     outputs = [_output(name, keys, path, "run" in top) for name, keys in top.get("outputs", {}).items()]
-    settings = {key: top[key] for key in ("seed", "strategy", "noisy") if key in top}
+    settings = {key: top[key] for key in SETTINGS if key in top}
     budget, workers = (int(top[key]) if key in top else None for key in ("budget", "workers"))
     study = Study(path, variables, outputs, None, budget, top.get("target"), workers, settings)
     _check_names(study)

@@ -57,7 +57,7 @@ class Table:
         """The indices of the rows below the header, but for empty ones, comments and repeats of the header."""
         for index in range(self.header + 1, len(self.rows)):
             row = self.rows[index]
-            if "".join(row).strip() and row != self.rows[self.header] and not re.match(r"\s*#(?!\d)", row[0]):
+            if "".join(row).strip() and row != self.rows[self.header] and not self._is_comment(row):
                 yield index
 
     def cell(self, index: int, column: int | None) -> str:
@@ -76,8 +76,8 @@ class Table:
 
     def notation(self, columns: Iterable[int | None]) -> Notation:
         """How the numbers of these columns are written."""
-        columns = list(columns)
-        cells = (self.cell(index, column) for index in self.body() for column in columns)
+        rows = list(self.body())
+        cells = (self.cell(index, column) for column in columns for index in rows)
         return Notation(cells, comma_is_usual=self.separator == ";")
 
     def place(self, index: int) -> str:
@@ -134,6 +134,12 @@ class Table:
             raise Refused(
                 f"cannot write {self.path}: {error.strerror}; if a spreadsheet has it open, close it"
             ) from None
+
+    def _is_comment(self, row: list[str]) -> bool:
+        """A cell such as #DIV/0! or #12 begins no comment."""
+        first = row[0].strip()
+        is_alone = self.separator == " " or not "".join(row[1:]).strip()
+        return first.startswith("# ") or (first.startswith("#") and is_alone and not first.endswith(("!", "?")))
 
 
 def new_table(path: Path, names: Sequence[str], texts: Iterable[str]) -> Table:

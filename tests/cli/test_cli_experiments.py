@@ -44,7 +44,8 @@ def test_telling_again_adds_nothing_however_the_rows_are_sorted_or_rounded(told)
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_new_rows_follow_the_manner_of_the_table_and_all_else_stays(desk, encoding):
     desk.study(BAKE)
-    typed = "Ofen-Versuche\r\n\r\nWer;Taste;ID;Heat (°C);Cost;Minutes;Flour\r\nJörg;7,25;1;180,5;1;20;RYE\r\n"
+    typed = "Ofen-Versuche\r\n\r\nWer;Taste;ID;Heat (°C);Cost;Minutes;Flour\r\n"
+    typed += ";-;;°C;€;min;-\r\nJörg;7,25;1;180,5;1;20;RYE\r\n"
     TABLE.write_bytes(f"{typed};;;;;;\r\n".encode(encoding))
     assert desk("tell") == desk("ask") == 0
     assert desk.result()["x"] == {"heat": 180.5, "minutes": 20, "flour": "rye"}
@@ -90,7 +91,7 @@ def test_a_correction_replaces_the_told_value(told):
 
 
 def test_a_failed_experiment_counts_and_a_skipped_one_does_not(told):
-    edit(4, taste="FAILED")
+    edit(4, taste="FAILED: burnt")
     edit(2, taste="skip")
     told("tell")
     result = told.result()
@@ -199,7 +200,10 @@ def test_an_inactive_variable_has_an_empty_cell_and_several_goals_give_a_front(d
     desk.study(BAKE.replace("250", "250, when = { flour = 'rye' }").replace("at_most = 5", "goal = 'min'"))
     desk("ask", "-n", 12)
     assert all((row["heat"] != "") == (row["flour"] == "rye") for row in read())
-    write([OWN, OWN | {"flour": "wheat", "taste": "10", "cost": "2"}, OWN | {"minutes": "11", "cost": "3"}], "own.csv")
+    write(
+        [OWN, OWN | {"flour": "wheat", "heat": "-", "taste": "10", "cost": "2"}, OWN | {"minutes": "11", "cost": "3"}],
+        "own.csv",
+    )
     desk("tell", "own.csv")
     assert "The front has 2 points" in desk.out
     front = desk.result()

@@ -19,6 +19,7 @@ from mutandis_cli.notation import Notation
         ("-.5d-1", "", -0.05),
         ("0.1234-105", "", 0.1234e-105),
         ("+7.", "", 7),
+        ("-$1,200.50", "", -1200.5),
         ("−1,5E2", "", -150),
         ("1 234,5", "", 1234.5),
         ("1’234.5", "", 1234.5),
@@ -102,6 +103,8 @@ def test_measured_data_are_paired_with_the_programs_by_its_first_column(tmp_path
         ("t,v\n0,1\n1,about 2\n", "row 3: 'about 2' is not a number"),
         ("t,v\n0,1\n1,2,5\n", "row 3: it has more numbers than the header has columns"),
         ('t,v\n0,"1\n1,2\n', "is a quotation mark left open?"),
+        ("t,v\n#DIV/0!,1\n1,2\n", "row 2: '#DIV/0!' is not a number"),
+        ("t,v\n0,1\n,2\n", "row 3: it has a value, but no number for t"),
         ("t,u\n0,1\n", "no header with the column v"),
     ],
 )
