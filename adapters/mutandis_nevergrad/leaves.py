@@ -37,6 +37,10 @@ class Reals:
         kind = mt.Integer if self.whole else mt.Real
         return {name: (kind(self.lower, self.upper, start=self.start), scale * self.sigma)}
 
+    def entries(self, name: str, x: Array) -> dict[str, Any]:
+        """Its numbers `x` as the entries of a point in that space."""
+        return {name: x}
+
     def read(self, leaf: ng.p.Data) -> Array:
         return _flat(leaf._value, leaf)
 
@@ -45,7 +49,7 @@ class Reals:
 
 
 class Integers(Reals):
-    """The values of an array that is cast to integers, or the indices of a `TransitionChoice`."""
+    """The values of an array that is cast to integers, or many indices of a `TransitionChoice`."""
 
     whole = True
 
@@ -108,20 +112,38 @@ class LogIntegers(Integers):
         return {name: (mt.Integer(self.lower, self.upper, start=self.start, log=True), scale * self.log_sigma)}
 
 
-class Options(Reals):
-    """The positions of the options that a `Choice` has taken, one for each of its repetitions."""
+class Positions(Reals):
+    """Numbers that are positions among `count` options. Each is a choice of its own."""
 
     whole = True
+    ordered = False
+    count: int
+
+    def variables(self, name: str, scale: float) -> dict[str, tuple[Any, Any]]:
+        choices = [mt.Choice(range(self.count), start=int(start), ordered=self.ordered) for start in self.start]
+        return {f"{name}.{i}": (choice, None) for i, choice in enumerate(choices)}
+
+    def entries(self, name: str, x: Array) -> dict[str, Any]:
+        return {f"{name}.{i}": int(position) for i, position in enumerate(x)}
+
+
+class Transitions(Positions, Integers):
+    """The indices of a `TransitionChoice`."""
+
+    def __init__(self, choice: ng.p.TransitionChoice) -> None:
+        super().__init__(choice.indices)
+        self.count = len(choice)
+        self.ordered = is_ordered(choice)
+
+
+class Options(Positions):
+    """The positions of the options that a `Choice` has taken, one for each of its repetitions."""
 
     def __init__(self, leaf: ng.p.Data) -> None:
         repetitions, self.count = leaf._value.shape
         self.start = leaf._value.argmax(axis=1).astype(float)
         self.lower, self.upper = np.zeros(repetitions), np.full(repetitions, self.count - 1.0)
         self.sigma = self.upper / 2
-
-    def variables(self, name: str, scale: float) -> dict[str, tuple[Any, Any]]:
-        choices = [mt.Choice(range(self.count), start=int(start)) for start in self.start]
-        return {f"{name}.{i}": (choice, None) for i, choice in enumerate(choices)}
 
     def read(self, leaf: ng.p.Data) -> Array:
         return np.asarray(leaf.value, dtype=float)
@@ -158,6 +180,11 @@ def encode(leaf: ng.p.Data, flat: bool) -> Reals:
         if np.isfinite(_raw_bounds(leaf)).all():
             return LogIntegers(leaf) if not flat and _is_a_plain_log(leaf) else Lattice(leaf)
     return Reals(leaf)
+
+
+def is_ordered(choice: ng.p.TransitionChoice) -> bool:
+    """Whether it was made with `ordered=True`, of which Nevergrad keeps no other sign."""
+    return choice._ref is None
 
 
 def _is_a_plain_log(leaf: ng.p.Data) -> bool:

@@ -16,6 +16,8 @@ from mutandis_nevergrad.front import FrontCandidates
 
 # Where a candidate keeps the point that it was made from, which the layers cannot give back to the last bit.
 POINT = "mutandis_point"
+# Where a candidate notes that its loss came with a violated constraint.
+VIOLATES = "mutandis_violates"
 # Nevergrad's loop never ends at convergence, so these go on to new runs even without a budget.
 RESTARTING = ("auto", "cma")
 # With more losses than a front may have, the search minimises Nevergrad's hypervolume loss.
@@ -33,6 +35,8 @@ class MutandisOptimizer(Optimizer):
     _is_part = False
     _hopeless = False
     _front: FrontCandidates | None = None
+    # Nor has one of the second release this.
+    _structured = False
 
     def __init__(
         self,
@@ -51,6 +55,7 @@ class MutandisOptimizer(Optimizer):
         self._dead_end = False  # whether the handler has found no feasible point since the last result
         self._hopeless = False  # whether a wider search has found none either
         self._flat = False
+        self._structured = True
         self._is_part = _made_by_split_optimizer()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -83,9 +88,13 @@ class MutandisOptimizer(Optimizer):
         return candidate
 
     def pareto_front(self, size: int | None = None, subset: str = "random", subset_tentatives: int = 12) -> list[Any]:
-        """The candidates on the search's front; Nevergrad's own archive if it has none."""
-        chosen = [] if self._front is None else self._front.subset(self._running(), size, subset, subset_tentatives)
-        return chosen or super().pareto_front(size, subset, subset_tentatives)
+        """The candidates on the search's front; without one, the feasible ones of Nevergrad's own archive."""
+        if self._front is not None:
+            return self._front.subset(self._running(), size, subset, subset_tentatives)
+        if self.num_tell and not self._running().result.feasible:
+            return []
+        archived = super().pareto_front(size, subset, subset_tentatives)
+        return [each for each in archived if each.satisfies_constraints() and not each._meta.get(VIOLATES)]
 
     def _num_objectives_set_callback(self) -> None:
         """Nevergrad learns the number of losses from the first of them. A search for one is then of no use."""
@@ -119,7 +128,8 @@ class MutandisOptimizer(Optimizer):
         if len(violations) > self._violations:
             self._widen(len(violations))
         self._report(candidate, value, violations)
-        if self._front is not None and self._outcome is not None and (violations <= 0).all():
+        candidate._meta[VIOLATES] = not (violations <= 0).all()
+        if self._front is not None and self._outcome is not None and not candidate._meta[VIOLATES]:
             self._front.add(candidate, self._running())
         self._dead_end = self._hopeless = False
 
@@ -150,7 +160,7 @@ class MutandisOptimizer(Optimizer):
 
     def _running(self) -> mt.Optimizer:
         if self._search is None:
-            self._encoding = Encoding(self.parametrization, self._flat)
+            self._encoding = Encoding(self.parametrization, self._flat, self._structured)
             self._search = self._create(**self._options) if self._saved is None else self._restore(self._saved)
             self._saved = None
         return self._search

@@ -5,13 +5,16 @@ the newest step, and adds to it. If two add to the same parent at once, the step
 trial's result is told like any other, so nothing is lost.
 """
 
+from typing import Any
+
 from optuna import Study
+from optuna.distributions import BaseDistribution
 from optuna.logging import get_logger
 from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial
 
 from mutandis_optuna import records
-from mutandis_optuna.layout import Layout, Space, has_objects
+from mutandis_optuna.layout import Space, has_objects
 from mutandis_optuna.ledger import Ledger
 from mutandis_optuna.points import NamedPoints
 from mutandis_optuna.search import Search
@@ -35,8 +38,8 @@ class Chain:
     def sample(self, trial: FrozenTrial, space: Space) -> dict[str, object]:
         """The parameters for `trial`, once the ledger holds the trials before it.
 
-        Choices among objects are left to `chosen`. A storage returns tuples as lists, and Optuna would refuse a
-        sample from those as one from another distribution.
+        Shares of a range are left to `chosen`, as are choices among objects. A storage returns tuples as lists, and
+        Optuna would refuse a sample from those as one from another distribution.
         """
         # A search that is interrupted half-way is dropped, and later rebuilt from the storage.
         search, self._search = self._search, None
@@ -47,14 +50,15 @@ class Chain:
         self._search = search
         point = search.untold.get(trial.number)
         params = {} if point is None else search.layout.points.params(point)
-        return {name: value for name, value in params.items() if name in space and not has_objects(space[name])}
+        names = [name for name in space if name not in search.layout.shares and not has_objects(space[name])]
+        return {name: params[name] for name in names if name in params}
 
-    def chosen(self, trial: FrozenTrial, name: str) -> int | None:
-        """The position of the choice that was sampled for `trial` and the parameter `name`, if one was."""
+    def chosen(self, trial: FrozenTrial, name: str, stated: BaseDistribution) -> Any:
+        """What was sampled for `trial` and `name`, in the range that the trial has `stated`; else `KeyError`."""
         search = self._search
-        if search is None or name not in search.layout.space or (point := search.untold.get(trial.number)) is None:
-            return None
-        return int(search.layout.space[name].to_internal_repr(search.layout.points.params(point)[name]))
+        if search is None or (point := search.untold.get(trial.number)) is None:
+            raise KeyError(name)
+        return search.layout.param(point, name, stated)
 
     def _follow(self, search: Search | None) -> Search | None:
         """The search after the newest step, from `search` or a snapshot, whichever is nearer; None if there is none."""
@@ -75,11 +79,12 @@ class Chain:
         return search
 
     def _extend(self, search: Search | None, trial: FrozenTrial, space: Space) -> Search:
-        constraints = self.ledger.summary.constraints
-        if search is None or (search.layout.space, search.layout.constraints) != (space, constraints):
+        layout = self.ledger.summary.layout(space)
+        if search is None or search.layout != layout:
             logger.debug("trial %d begins a search over %s", trial.number, ", ".join(space))
-            layout = Layout(space, constraints)
-            search = Search(layout, self.settings.create(NamedPoints(layout.space), self.maximize, trial.number))
+            assert isinstance(layout.points, NamedPoints)
+            optimizer = self.settings.create(layout.points, self.maximize, trial.number)
+            search = Search(layout, optimizer, begins_at_the_centre=search is None)
         step = search.advance(trial.number, self.ledger.trials, self.ledger.curves, self.name)
         records.write(self.study, trial, step, search.snapshot() if search.countdown <= 0 else "")
         return search

@@ -1,13 +1,15 @@
 """Optuna's distributions as a space of mutandis, and the map between its points and a trial's parameters."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
 from optuna.trial import FrozenTrial
 
 import mutandis as mt
-from mutandis_optuna.shares import Range, at_share, share_of, within
+from mutandis_optuna.conditions import Conditions, values_of
+from mutandis_optuna.shares import Range, at_share, nearest, share_of, within
 
 Point = dict[str, Any]
 
@@ -23,6 +25,7 @@ class Plain:
         low, high = distribution.low, distribution.high
         kind = mt.Integer if isinstance(distribution, IntDistribution) else mt.Real
         self.variable = kind(low, high, log=distribution.log)
+        self.middle = at_share(distribution, 0.5)
         self.width = math.log(high) - math.log(low) if distribution.log else high - low
 
     def decode(self, value: Any) -> Any:
@@ -44,6 +47,7 @@ class Scaled:
         self.is_counted = steps <= MOST_STEPS
         self.width = round(steps) if self.is_counted else 1
         self.variable = mt.Integer(0, self.width) if self.is_counted else mt.Real(0, 1)
+        self.middle = round(self.width / 2) if self.is_counted else 0.5
 
     def decode(self, value: float) -> float:
         return at_share(self.distribution, value / self.width)
@@ -59,6 +63,7 @@ class Positions:
     """A choice among positions, since the storage must hold the points and may not hold the choices."""
 
     width = 1
+    middle = 0
 
     def __init__(self, distribution: CategoricalDistribution) -> None:
         self.distribution = distribution
@@ -72,9 +77,11 @@ class Positions:
 
 
 class NamedPoints:
-    """A point is a dict with the names of the parameters."""
+    """A point is a dict with the names of the parameters, but for those whose condition it does not meet."""
 
-    def __init__(self, space: dict[str, BaseDistribution]) -> None:
+    def __init__(self, space: dict[str, BaseDistribution], conditions: Conditions, shares: list[str]) -> None:
+        self._conditions = conditions
+        self._shares = shares
         self._parameters = {name: _parameter(distribution) for name, distribution in space.items()}
 
     def problem(self, sigma0: float) -> dict[str, Any]:
@@ -83,7 +90,8 @@ class NamedPoints:
         for name, own in self._parameters.items():
             if isinstance(own.variable, mt.Integer) and not own.variable.log:
                 steps[name] = max(steps[name], 0.5)
-        return {"x0": {name: own.variable for name, own in self._parameters.items()}, "sigma0": steps}
+        space = {name: replace(own.variable, when=self._when(name)) for name, own in self._parameters.items()}
+        return {"x0": space, "sigma0": steps}
 
     def to_data(self, point: Point) -> Point:
         """A point of the optimiser as JSON data."""
@@ -91,7 +99,7 @@ class NamedPoints:
 
     def params(self, point: Point) -> dict[str, Any]:
         """The parameters that `point` stands for."""
-        return {name: own.decode(point[name]) for name, own in self._parameters.items()}
+        return {name: own.decode(point[name]) for name, own in self._parameters.items() if name in point}
 
     def locate(self, trial: FrozenTrial, guess: Point, sampled: bool) -> Point | None:
         """Where `trial` was evaluated; None if that is out of range.
@@ -99,12 +107,36 @@ class NamedPoints:
         `guess` supplies the parameters that the trial did not use. If it is the point that was `sampled` for the
         trial, its numbers are kept to the last bit wherever the trial followed them.
         """
-        point = dict(guess)
+        point = {name: own.middle for name, own in self._parameters.items()} | guess
         for name in self._parameters.keys() & trial.params:
-            own, param = self._parameters[name], trial.params[name]
-            if not sampled or isinstance(own, Positions) or param != own.decode(guess[name]):
-                point[name] = own.encode(param)
+            if not (sampled and name in guess and self._has_followed(trial, name, guess[name])):
+                point[name] = self._encoded(trial, name)
         return None if None in point.values() else point
+
+    def _when(self, name: str) -> dict[str, list[Any]] | None:
+        if name not in self._conditions:
+            return None
+        parent, without = self._conditions[name]
+        own = self._parameters[parent]
+        values = [value for value in values_of(own.distribution) if value not in without]
+        return {parent: values if isinstance(own, Positions) else [own.encode(value) for value in values]}
+
+    def _has_followed(self, trial: FrozenTrial, name: str, sample: Any) -> bool:
+        """Whether `trial` took the number that `sample` stands for, or the nearest that its own range allows."""
+        own, stated = self._parameters[name], trial.distributions[name]
+        if not isinstance(stated, Range):
+            return False
+        if name in self._shares:
+            return bool(trial.params[name] == at_share(stated, sample))
+        return trial.params[name] in (own.decode(sample), nearest(stated, own.decode(sample)))
+
+    def _encoded(self, trial: FrozenTrial, name: str) -> float | None:
+        param, stated = trial.params[name], trial.distributions[name]
+        if name not in self._shares or not isinstance(stated, Range):
+            return self._parameters[name].encode(param)
+        if (number := within(stated, param)) is None:
+            return None
+        return 0.5 if stated.single() else share_of(stated, number)
 
 
 def _parameter(distribution: BaseDistribution) -> Plain | Scaled | Positions:

@@ -9,7 +9,7 @@ from optuna.trial import FrozenTrial
 
 from mutandis_optuna.layout import Point
 
-VERSION = 2
+VERSION = 3
 STEP, SNAPSHOT = "mutandis:step", "mutandis:snapshot:{}"
 # Even with every character escaped, a piece fits the 65,535 bytes of MySQL's TEXT.
 PIECE = 30_000

@@ -2,21 +2,20 @@
 
 import math
 import threading
-import warnings
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 from optuna import Study
-from optuna.distributions import BaseDistribution, CategoricalDistribution
+from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler, RandomSampler
 from optuna.trial import FrozenTrial, TrialState
 
 import mutandis as mt
 from mutandis_optuna.chain import Chain
-from mutandis_optuna.layout import Space, has_objects
+from mutandis_optuna.layout import Space
 from mutandis_optuna.outcomes import CONSTRAINTS
 from mutandis_optuna.settings import Settings
-from mutandis_optuna.summary import MAX_RANGES
 
 
 class MutandisSampler(BaseSampler):
@@ -83,20 +82,11 @@ class MutandisSampler(BaseSampler):
     def sample_independent(
         self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
     ) -> Any:
-        """A parameter that `sample_relative` left out: a choice among objects, or else a random draw."""
+        """A parameter that Optuna did not take from `sample_relative`: fitted to its range, or else a random draw."""
         with self._lock:
             chain = self._chain_of(study)
-            erratic = param_name in chain.ledger.summary.erratic
-            if isinstance(param_distribution, CategoricalDistribution) and has_objects(param_distribution):
-                position = chain.chosen(trial, param_name)
-                if position is not None:
-                    return param_distribution.choices[position]
-        if erratic:
-            warnings.warn(
-                f"{param_name!r} has had more than {MAX_RANGES} ranges, so MutandisSampler draws it at random; "
-                "suggest it in a fixed range, and scale it in the objective",
-                stacklevel=1,
-            )
+            with suppress(KeyError):
+                return chain.chosen(trial, param_name, param_distribution)
         random = RandomSampler(self._settings.seed(trial.number, param_name))
         return random.sample_independent(study, trial, param_name, param_distribution)
 

@@ -32,6 +32,8 @@ class Search:
     countdown: int = 0
     #: Whether the optimiser was rebuilt from the evidence of an older snapshot, and has none of its own yet.
     is_rebuilt: bool = False
+    #: Whether the first point is the centre of the space. It is not if the search takes over from another.
+    begins_at_the_centre: bool = False
 
     def advance(self, number: int, trials: Sequence[FrozenTrial], curves: LearningCurves, settings: str) -> Step:
         """Tell the results that have come in, then ask for trial `number`.
@@ -41,7 +43,7 @@ class Search:
         """
         parent = self.head if self.head >= 0 else None
         first = self.head + 1
-        centre = self._mean() if parent is None else None
+        centre = self._mean() if parent is None and self.begins_at_the_centre else None
         self._move_to(number)
         earlier = [trials[other] for other in self.untold if other != number]
         finished = [trial for trial in earlier if trial.state.is_finished()]
@@ -54,8 +56,8 @@ class Search:
         waiting = [other for other in range(first, number) if self._may_sample(trials[other])]
         asked: dict[int, Point] = {}
         for other in [*waiting, number]:
-            # A search begins with the centre, and goes on from the best of all that is known by its first ask.
-            asked[other] = centre if parent is None and not asked else self._ask()
+            # After the centre, the search goes on from the best of all that is known by its first ask.
+            asked[other] = centre if centre is not None and not asked else self._ask()
         self.untold.update(asked)
         if parent is None:  # a first step is never replayed, since a snapshot comes with it
             return Step(number, settings, None, told=[], asked=asked, estimates={})

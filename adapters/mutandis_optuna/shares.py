@@ -20,8 +20,11 @@ def at_share(distribution: Range, share: float) -> float:
         return distribution.high if share else distribution.low
     low, high = _ends(distribution)
     param = (1 - share) * low + share * high
-    if distribution.log:
-        param = math.exp(param)
+    return nearest(distribution, math.exp(param) if distribution.log else param)
+
+
+def nearest(distribution: Range, param: float) -> float:
+    """The value of `distribution` that is nearest to `param`."""
     if distribution.step is not None:
         param = distribution.low + round((param - distribution.low) / distribution.step) * distribution.step
     return min(max(param, distribution.low), distribution.high)

@@ -1,65 +1,56 @@
 """Which parameters and constraints a study has."""
 
-from dataclasses import dataclass, field
+from collections import defaultdict
 
-from optuna.distributions import BaseDistribution
+from optuna.distributions import FloatDistribution
 from optuna.trial import FrozenTrial, TrialState
 
-from mutandis_optuna.layout import Space
+from mutandis_optuna.conditions import Usage, can_decide, values_of
+from mutandis_optuna.layout import Layout, Space
 from mutandis_optuna.outcomes import constraints_of
-
-# Each change of range costs a new search, so a parameter that has had more ranges than this is drawn at random.
-MAX_RANGES = 4
-
-
-@dataclass
-class _Parameter:
-    distribution: BaseDistribution
-    latest: int
-    uses: int = 0
-    ranges: list[BaseDistribution] = field(default_factory=list)
+from mutandis_optuna.ranges import Ranges
 
 
 class Summary:
     """Sums up completed and pruned trials. Their order does not matter, so all workers come to the same view."""
 
     def __init__(self) -> None:
-        self.constraints: list[str] = []
-        self.erratic: set[str] = set()
-        self._parameters: dict[str, _Parameter] = {}
+        self._constraints: list[str] = []
+        self._ranges: dict[str, Ranges] = defaultdict(Ranges)
         self._repeated: set[str] = set()
+        self._usage = Usage()
         self._trials = 0
 
     @property
     def space(self) -> Space:
-        """The parameters worth a search, each with its latest range. One that a single trial used is not."""
-        names = self._repeated if self._trials > 1 else self._parameters.keys()
-        latest = {name: self._parameters[name].distribution for name in sorted(names - self.erratic)}
-        return {name: distribution for name, distribution in latest.items() if not distribution.single()}
+        """The parameters worth a search, each with the range to search. One that a single trial used is not."""
+        names = self._repeated if self._trials > 1 else self._ranges.keys()
+        space = {name: self._ranges[name].searched or FloatDistribution(0, 1) for name in sorted(names)}
+        return {name: distribution for name, distribution in space.items() if not distribution.single()}
 
     @property
     def distributions(self) -> Space:
         """Every parameter that a trial has used, with its latest range."""
-        return {name: parameter.distribution for name, parameter in self._parameters.items()}
+        return {name: ranges.latest for name, ranges in self._ranges.items()}
+
+    def layout(self, space: Space) -> Layout:
+        """That of a search over `space`."""
+        names = sorted(space)
+        shares = [name for name in names if name in self._ranges and self._ranges[name].searched is None]
+        conditions = self._usage.conditions(names, [name for name in names if can_decide(space[name])])
+        # After a range has been edited, a parent may have none of the values left under which its child was used.
+        possible = {name: pair for name, pair in conditions.items() if set(values_of(space[pair[0]])) - set(pair[1])}
+        return Layout(space, self._constraints, possible, shares)
 
     def add(self, trial: FrozenTrial) -> None:
         """Take note of a completed or pruned trial."""
         if trial.state == TrialState.PRUNED and not trial.intermediate_values:
             return  # it says no more than a failed one, and may have ended before it had all its parameters
         self._trials += 1
-        self.constraints = sorted({*self.constraints, *constraints_of(trial)})
+        self._constraints = sorted({*self._constraints, *constraints_of(trial)})
+        if trial.state == TrialState.COMPLETE:
+            self._usage.add(trial)
         for name, distribution in trial.distributions.items():
-            if name not in self.erratic:
-                self._add_use(name, distribution, trial.number)
-
-    def _add_use(self, name: str, distribution: BaseDistribution, number: int) -> None:
-        parameter = self._parameters.setdefault(name, _Parameter(distribution, number))
-        parameter.uses += 1
-        if parameter.uses > 1:
-            self._repeated.add(name)
-        if number > parameter.latest:
-            parameter.distribution, parameter.latest = distribution, number
-        if distribution not in parameter.ranges:
-            parameter.ranges.append(distribution)
-        if len(parameter.ranges) > MAX_RANGES:
-            self.erratic.add(name)
+            self._ranges[name].add(distribution, trial.number)
+            if self._ranges[name].trials > 1:
+                self._repeated.add(name)

@@ -23,7 +23,7 @@ def fmin2(
     options: Mapping[str, Any] | None = None,
     args: Iterable[Any] = (),
     gradf: None = None,
-    restarts: int = 0,
+    restarts: int | Mapping[str, float] = 0,
     restart_from_best: bool = False,
     incpopsize: float = 2,
     eval_initial_x: bool = False,
@@ -44,7 +44,8 @@ def fmin2(
         options: Those of `CMAEvolutionStrategy`. `maxfevals` and `timeout` span all runs.
         args: Further arguments of the objective.
         gradf: Refused.
-        restarts: How many runs may follow the first.
+        restarts: How many runs may follow the first; or a dict of that, `maxrestarts`, and of `maxfevals`, past which
+            no further run begins.
         restart_from_best: Whether they start at the best point so far instead of `x0`.
         incpopsize: The factor on the population at each restart.
         eval_initial_x: Whether each run evaluates its start.

@@ -5,6 +5,7 @@ import difflib
 import math
 from collections.abc import Mapping
 from numbers import Real
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -40,9 +41,23 @@ DEFAULTS = LIMITS | dict.fromkeys(OPTIONAL_LIMITS) | FIXED | {"eval_final_mean":
 # These govern only pycma's log files and displays.
 IGNORED = ("verb_disp_overwrite", "verb_filenameprefix", "verb_log", "verb_log_expensive", "verb_plot", "verb_time")
 # Options that we lack, each at the value that asks for nothing.
-NEUTRAL: dict[str, Any] = {"CMA_active": True, "CMA_elitist": False, "tolupsigma": math.inf, "tolxstagnation": False}
+NEUTRAL: dict[str, Any] = {
+    **dict.fromkeys(("CMA_active", "CMA_cmean", "CMA_on", "CMA_rankmu", "CMA_rankone", "CSA_dampfac"), 1),
+    **dict.fromkeys(("CMA_const_trace", "CMA_diagonal_decoding", "CMA_elitist", "CMA_mirrors", "CSA_squared"), 0),
+    **dict.fromkeys(("mindx", "minstd", "tolxstagnation", "verb_append"), 0),
+    **dict.fromkeys(("CMA_mu", "CMA_recombination_weights", "CMA_sampler", "CMA_teststds", "maxstd"), None),
+    **dict.fromkeys(("scaling_of_variables", "transformation", "typical_x"), None),
+    "tolconditioncov": 1e14,
+    "tolupsigma": math.inf,
+}
 
-_ARITHMETIC = (ast.Expression, ast.Constant, ast.Name, ast.Load, ast.BinOp, ast.UnaryOp, ast.operator, ast.unaryop)
+# What an expression may be made of, and the names that it may use beside those of the problem's sizes.
+_ARITHMETIC = (
+    *(ast.Expression, ast.Constant, ast.Name, ast.Load, ast.Call),
+    *(ast.BinOp, ast.UnaryOp, ast.Compare, ast.operator, ast.unaryop, ast.cmpop),
+)
+_MATH = SimpleNamespace(log=math.log, sqrt=math.sqrt, inf=math.inf)
+_NAMES = {"__builtins__": {}, "inf": math.inf, "int": int, "min": min, "max": max, "math": _MATH, "np": _MATH}
 
 
 class CMAOptions(dict[str, Any]):
@@ -93,22 +108,28 @@ class CMAOptions(dict[str, Any]):
 
 
 def number(name: str, value: Any, **names: float) -> float:
-    """An option's number, which may be a string of arithmetic on `names`, such as "4 * N"."""
+    """An option's number, which may be a string of arithmetic on `names`, such as "4 + 3 * math.log(N)"."""
     if isinstance(value, str):
         try:
             tree = ast.parse(value.strip(), mode="eval")
-            if all(isinstance(node, _ARITHMETIC) for node in ast.walk(tree)):
-                value = eval(compile(tree, name, "eval"), {"__builtins__": {}, "inf": math.inf}, names)
-        except (SyntaxError, NameError, TypeError, ArithmeticError):
+            if all(map(_is_arithmetic, ast.walk(tree))):
+                value = eval(compile(tree, name, "eval"), dict(_NAMES), names | {"dim": names["N"]})
+        except (SyntaxError, NameError, AttributeError, TypeError, ValueError, ArithmeticError):
             pass
     if not isinstance(value, Real) or math.isnan(value):
         raise ValueError(f"the option {name!r} must be a number or arithmetic on {', '.join(names)}; got {value!r}")
     return value  # type: ignore[return-value]
 
 
+def _is_arithmetic(node: ast.AST) -> bool:
+    return node.attr in vars(_MATH) if isinstance(node, ast.Attribute) else isinstance(node, _ARITHMETIC)
+
+
 def _full_name(key: str, value: Any) -> str:
-    if key in NEUTRAL and np.isscalar(value) and value == NEUTRAL[key]:
-        return key
+    if key in NEUTRAL:
+        if (value is None or np.isscalar(value)) and value == NEUTRAL[key]:
+            return key
+        raise ValueError(f"mutandis_pycma has no option {key!r}, other than at {NEUTRAL[key]}; got {value!r:.100}")
     known = [*DEFAULTS, *IGNORED]
     lower = str(key).lower()
     matches = [name for name in known if name.lower() == lower] or [n for n in known if n.lower().startswith(lower)]

@@ -37,16 +37,15 @@ class Problem:
     def __init__(self, x0: Any, sigma0: float, options: CMAOptions) -> None:
         self.x0 = np.array(x0() if callable(x0) else x0, dtype=float).ravel()
         size = len(self.x0)
-        stds = np.asarray(1 if options["CMA_stds"] is None else options["CMA_stds"], dtype=float)
-        if stds.shape not in ((), (1,), (size,)):
-            raise ValueError(f"the option 'CMA_stds' must be one number or {size}, got {options['CMA_stds']!r:.200}")
-        self.steps = np.asarray(sigma0, dtype=float) * stds * np.ones(size)
         self.lower, self.upper = _bounds(options["bounds"], size)
         self.integer = np.zeros(size, bool)
         self.integer[_indices("integer_variables", options["integer_variables"], size)] = True
         fixed = options["fixed_variables"] or {}
+        free = np.ones(size, bool)
         for i in _indices("fixed_variables", list(fixed), size):
             self.x0[i] = self.lower[i] = self.upper[i] = fixed[i]
+            free[i] = False
+        self.steps = np.asarray(sigma0, dtype=float) * _stds(options["CMA_stds"], free)
         self.dimension = int((self.lower < self.upper).sum())
 
     def nearest(self, x: Any) -> np.ndarray:
@@ -152,6 +151,18 @@ def _adapts_sigma(options: CMAOptions) -> bool:
             "for another rule, use the option 'mutandis': {'step_size': ...}"
         )
     return bool(given)
+
+
+def _stds(given: Any, free: np.ndarray) -> np.ndarray:
+    """The option "CMA_stds". A shorter list is for the variables that are not fixed, and repeats its last entry."""
+    listed = np.atleast_1d(np.asarray(1 if given is None else given, dtype=float))
+    if listed.shape == free.shape:
+        return listed
+    if listed.ndim > 1 or not 0 < len(listed) <= max(free.sum(), 1):
+        raise ValueError(f"the option 'CMA_stds' must be one number, or up to {len(free)}; got {given!r:.200}")
+    stds = np.full(len(free), listed[-1])
+    stds[np.flatnonzero(free)[: len(listed)]] = listed
+    return stds
 
 
 def _bounds(bounds: Any, size: int) -> tuple[np.ndarray, np.ndarray]:

@@ -1,5 +1,6 @@
 """The population, step size and length of each of `fmin2`'s restarts."""
 
+from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
@@ -7,6 +8,8 @@ import numpy as np
 
 # A small run of BIPOP starts with at least this share of the first step size.
 SMALLEST_SIGMA = 0.01
+# The keys of `restarts` as a dict, with pycma's defaults.
+LIMITS = {"maxrestarts": 9, "maxfevals": np.inf}
 
 
 class Restarts:
@@ -16,11 +19,17 @@ class Restarts:
     first run's evaluations count as those of a small one.
     """
 
-    def __init__(self, popsize: int, restarts: int, growth: float, bipop: float, seed: Any) -> None:
-        for name, given in {"restarts": restarts, "incpopsize": growth, "bipop": bipop}.items():
+    def __init__(self, popsize: int, restarts: Any, growth: float, bipop: float, seed: Any) -> None:
+        restarts = LIMITS if restarts is True else restarts
+        limits = LIMITS | dict(restarts if isinstance(restarts, Mapping) else {"maxrestarts": restarts})
+        for key in limits.keys() - LIMITS:
+            raise ValueError(f"restarts as a dict has the keys {' and '.join(LIMITS)}, got {key!r}")
+        self.left = limits["maxrestarts"]
+        self.most_evaluations = limits["maxfevals"]
+        numbers = {"restarts": self.left, "maxfevals": self.most_evaluations, "incpopsize": growth, "bipop": bipop}
+        for name, given in numbers.items():
             if not isinstance(given, Real | np.bool_):
                 raise TypeError(f"{name} must be a number, got {given!r:.200}")
-        self.left = restarts
         self.growth = growth
         self.bipop = bipop
         self.rng = np.random.default_rng(seed)
@@ -40,7 +49,7 @@ class Restarts:
             self.spent_small = evaluations - self.spent_large
         else:
             self.spent_large = evaluations - self.spent_small
-        if self.left <= 0:
+        if self.left <= 0 or evaluations >= self.most_evaluations:
             return None
         self.is_small = self.spent_small < self.bipop * self.spent_large
         if self.is_small:

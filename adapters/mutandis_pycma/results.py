@@ -24,6 +24,11 @@ class Best:
     def __getitem__(self, name: str) -> Any:
         return vars(self)[name]
 
+    @property
+    def info(self) -> dict[str, Any] | None:
+        """`x`, `f` and `g` by name; None while there is no point."""
+        return None if self.x is None else {"x": self.x, "f": self.f, "g": self.g}
+
     def get(self) -> tuple[np.ndarray | None, float, int | None]:
         """`x`, `f` and `evals`."""
         return self.x, self.f, self.evals

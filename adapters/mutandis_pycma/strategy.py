@@ -201,16 +201,27 @@ class CMAEvolutionStrategy:
         """
         self._injected += [self._problem.nearest(x) for x in solutions]
 
-    def stop(self, *, ignore_list: Collection[str] = ()) -> dict[str, Any]:
+    def stop(
+        self,
+        check: bool = True,
+        ignore_list: Collection[str] = (),
+        check_in_same_iteration: bool = False,
+        get_value: str | None = None,
+    ) -> Any:
         """The reasons to end the run.
 
         Args:
+            check: Whether to call the option `termination_callback`. Otherwise its latest answers count.
             ignore_list: The names of reasons to leave out.
+            check_in_same_iteration: Without effect: changed limits always count at once.
+            get_value: A reason's name, to get the measure that is compared with its limit. Only "tolx" has one.
 
         Returns:
             By name, the limit that was reached or a sentence. It is empty while the run should go on.
         """
-        if self.countiter:
+        if get_value:
+            return float(self.stds.max()) if get_value == "tolx" else None
+        if check and self.countiter:
             self._answers = [callback(self) for callback in listed(self.opts["termination_callback"])]
         return {name: reason for name, reason in self._reasons().items() if name not in ignore_list}
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import mutandis as mt
 from support import Recorded, ellipsoid, shifted_sphere, sphere
@@ -142,7 +143,7 @@ def scalar(init, lower, upper, method="bouncing"):
         (lambda: ng.p.Log(lower=1e-3, upper=100, exponent=10), (-3, 2), False),
         (lambda: (-2 * ng.p.Scalar()).set_bounds(-8, 4), (-2, 4), False),
         (lambda: ng.p.Scalar(lower=0.5, upper=9.5).set_integer_casting(), (1, 9), True),
-        (lambda: ng.p.TransitionChoice("abcde"), (0, 4), True),
+        (lambda: ng.p.TransitionChoice("abcde", repetitions=2), (0, 0, 4, 4), True),
     ],
 )
 def test_bounds_and_integers_reach_the_optimiser(parameter, bounds, whole, make, created):
@@ -204,6 +205,22 @@ def test_nested_instrumentation(make):
     best = make(parametrization, 1000).minimize(loss)
     assert (best.kwargs["depth"], best.kwargs["size"]) == (7, 64)
     assert loss(*best.args, **best.kwargs) == best.loss < 1e-2
+
+
+def test_parameters_inside_options_are_conditional_and_transitions_keep_their_order(make, created):
+    inner = ng.p.TransitionChoice([None, ng.p.Scalar(), 3])
+    parametrization = ng.p.Tuple(ng.p.Choice(["a", inner]), ng.p.TransitionChoice("xyz", ordered=False))
+    make(parametrization, 10).ask()
+    scalar, transition, choice, unordered = created[0]["x0"].items()
+    assert (scalar[1].when, transition[1].when) == ({transition[0]: 1}, {choice[0]: 1})
+    assert (choice[1].when, unordered[1].when) == (None, None)
+    assert (transition[1].ordered, choice[1].ordered, unordered[1].ordered) == (True, False, False)
+
+
+def test_a_constraint_inside_an_option_does_not_bar_the_others(make):
+    part = ng.p.Scalar()
+    part.register_cheap_constraint(lambda x: x - 1)
+    assert make(ng.p.Choice([part, -5.0]), 20).minimize(float).value == -5
 
 
 def test_choices_are_learnt_without_order_and_survive_copying(make):
@@ -378,6 +395,32 @@ def test_the_front_of_several_losses_is_whole_and_feasible_and_survives_a_dump(m
     assert np.diff(np.sort([1, *along, 5])).max() < 0.4
     for subset in ("random", "loss-covering", "hypervolume"):
         assert len(optimizer.pareto_front(3, subset)) == 3
+
+
+@pytest.mark.parametrize(("strategy", "losses"), [("auto", 1), ("auto", 2), ("cma", 2)])
+@pytest.mark.parametrize("limit", [-99, 0.5])
+def test_a_front_has_no_infeasible_candidate(strategy, losses, limit, make):
+    optimizer = make(ng.p.Array(shape=(2,), lower=-9, upper=9), 40, ParametrizedMutandis(strategy=strategy))
+    for _ in range(40):
+        candidate = optimizer.ask()
+        x = candidate.value
+        optimizer.tell(candidate, [sphere(x - 1), sphere(x + 1)] if losses == 2 else sphere(x - 1), [x[0] - limit])
+    front = optimizer.pareto_front()
+    assert all(candidate.value[0] <= limit for candidate in front)
+    assert bool(front) == (limit > -9)
+
+
+def test_evaluations_in_threads_keep_the_users_blas_threads(make):
+    seen = []
+
+    class Watching(mt.CSA):
+        def update(self, sigma, generation):
+            seen.extend(library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas")
+            return super().update(sigma, generation)
+
+    with threadpool_limits(2, "blas"), ThreadPoolExecutor(2) as executor:
+        make(8, 40, ParametrizedMutandis("cma", step_size=Watching()), num_workers=2).minimize(sphere, executor)
+    assert set(seen) == {2}
 
 
 @pytest.mark.parametrize(("strategy", "losses"), [("cma", 2), ("auto", 6)])

@@ -15,6 +15,8 @@ from optuna.pruners import SuccessiveHalvingPruner  # noqa: E402
 
 from mutandis_optuna import MutandisSampler  # noqa: E402
 from mutandis_optuna.outcomes import constraints_of  # noqa: E402
+from mutandis_optuna.ranges import MAX_RANGES  # noqa: E402
+from mutandis_optuna.summary import Summary  # noqa: E402
 
 optuna.logging.set_verbosity("ERROR")
 
@@ -41,6 +43,10 @@ def solve(objective, trials, sampler, target=1e-6, **arguments):
 
 def points(study):
     return [trial.params for trial in study.trials]
+
+
+def searches(study):
+    return sum('"parent": null' in trial.system_attrs.get("mutandis:step", "") for trial in study.trials)
 
 
 @pytest.fixture
@@ -236,13 +242,32 @@ def test_partly_fixed_and_out_of_range_trials_do_not_mislead(sampler):
     assert study.best_value < 1e-2
 
 
-def test_conditional_parameters(sampler):
-    def objective(trial):
-        if trial.suggest_categorical("branch", ["near", "far"]) == "near":
-            return bowl(trial) / 100
-        return 1 + trial.suggest_float("z", -1, 1) ** 2
+def nested(trial):
+    kind = trial.suggest_categorical("kind", ["none", "far", "near"])
+    if kind != "near":
+        return 2 if kind == "none" else 1 + trial.suggest_float("z", -1, 1) ** 2
+    layers = trial.suggest_int("layers", 0, 4, step=2)
+    return bowl(trial) / 100 + (0.5 if layers == 0 else layers / 4 - 0.5 + trial.suggest_float("w", -1, 2) ** 2 / 9)
 
-    assert solve(objective, 600, sampler).best_value < 1e-6
+
+def test_conditional_parameters_become_conditions_that_another_sampler_takes_over(seed):
+    whole = solve(nested, 300, MutandisSampler(seed=seed), target=1e-4)
+    assert whole.best_value < 1e-4
+    assert points(whole).count({"kind": "none"}) <= 4
+    broken = optuna.create_study(sampler=MutandisSampler(seed=seed))
+    for _ in range(3):
+        broken.sampler = MutandisSampler(seed=seed)
+        broken.optimize(nested, 10)
+    assert points(broken)[: len(whole.trials)] == points(whole)[:30]
+
+
+def test_the_conditions_that_trials_show(seed):
+    study, summary = solve(nested, 80, optuna.samplers.RandomSampler(seed), target=-math.inf), Summary()
+    for trial in study.trials:
+        summary.add(trial)
+    near = ("kind", [0, 1])
+    wanted = {"z": ("kind", [0, 2]), "layers": near, "x": near, "y": near, "w": ("layers", [0])}
+    assert summary.layout(summary.space).conditions == wanted
 
 
 def test_a_range_that_changes(sampler):
@@ -251,10 +276,25 @@ def test_a_range_that_changes(sampler):
     assert study.best_value < 1e-4
 
 
-def test_a_range_that_never_settles_is_drawn_at_random_with_a_warning(sampler):
-    with pytest.warns(UserWarning, match="'z' has had more than 4 ranges"):
-        study = solve(lambda t: bowl(t) + 0 * t.suggest_float("z", 0, t.number + 1), 400, sampler)
+def test_ranges_that_take_turns_are_one_search(sampler):
+    def objective(trial):
+        n = trial.suggest_int("n", 2, 4)
+        return (trial.suggest_int("k", 1, n) - 3) ** 2 + n / 10 + bowl(trial) + trial.suggest_float("z", -4, 5) ** 2
+
+    study = solve(objective, 100, sampler, target=-math.inf)
+    assert [(point["x"], point["y"], point["z"]) for point in points(study)].count((0, 0, 0.5)) <= 5
+    assert searches(study) <= 6
+    assert (study.best_params["n"], study.best_params["k"]) == (3, 3)
+
+
+def test_a_range_that_never_settles_is_searched_as_a_share(sampler):
+    def objective(trial):
+        x = trial.suggest_float("x", 1, 5)
+        return (x - 4) ** 2 + (trial.suggest_float("y", 0, x) - 1) ** 2
+
+    study = solve(objective, 150, sampler)
     assert study.best_value < 1e-6
+    assert searches(study) <= 2 * MAX_RANGES
 
 
 def test_results_in_any_order_and_some_never(sampler, seed):

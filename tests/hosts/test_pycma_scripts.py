@@ -280,3 +280,43 @@ def test_default_limits_are_pycmas():
     assert ours.opts["maxiter"] == pytest.approx(theirs.opts["maxiter"], rel=0.1)
     for name in ("maxfevals", "ftarget", "timeout", "tolfun", "tolfunhist", "tolx"):
         assert ours.opts[name] == theirs.opts[name]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"popsize": "4 + 3 * math.log(N)"},
+        {"popsize": "int(2 * np.log(N)) + 5  # a comment", "maxfevals": "np.inf"},
+        {"CMA_stds": [1, 10, 100, 1000], "fixed_variables": {1: 0.5}},
+        {"CMA_stds": [1, 10, 100, 1000, 1], "fixed_variables": {1: 0.5}},
+        {"CMA_stds": [1, 100]},
+        {"CMA_on": True, "CMA_rankmu": 1.0, "CMA_mu": None, "minstd": 0, "transformation": None},
+    ],
+    ids=str,
+)
+def test_forms_of_options_give_the_population_and_spread_that_pycma_gives(options, seed):
+    options = options | {"verbose": -9, "seed": seed + 1}
+    theirs = pycma.CMAEvolutionStrategy(np.zeros(5), 1, options)
+    ours = mutandis_pycma.CMAEvolutionStrategy(np.zeros(5), 1, options | {"mutandis": {"strategy": "cma"}})
+    assert ours.popsize == theirs.popsize
+    assert np.std(ours.ask(500), axis=0) == pytest.approx(np.std(theirs.ask(500), axis=0), rel=0.25)
+
+
+@pytest.mark.parametrize("cma", [pycma, mutandis_pycma], ids=["pycma", "ours"])
+def test_forms_of_calls(cma, seed):
+    options = {"verbose": -9, "seed": seed + 1, "maxiter": 3}
+    for restarts, runs in [({"maxrestarts": 1}, 2), ({"maxfevals": 30}, 2), ({}, 1), (True, 10)]:
+        begun = []
+        cma.fmin2(sphere, [1, 1], 1, options, restarts=restarts, incpopsize=1, init_callback=begun.append)
+        assert len(begun) == runs
+
+    calls = []
+    es = cma.CMAEvolutionStrategy([1, 1], 1, options | {"termination_callback": calls.append}).optimize(sphere)
+    calls.clear()
+    assert (es.stop(check=False), calls) == ({"maxiter": 3}, [])
+    assert es.stop(True, ["maxiter"]) == {}
+    assert es.stop(get_value="tolx") > 0
+
+    _, es = cma.fmin_con2(sphere, [2, 2], 1, lambda x: [1 - x[0]], options=options)
+    info = es.best_feasible.info
+    assert (info["f"], list(info["g"])) == (sphere(info["x"]), [1 - info["x"][0]])

@@ -1,7 +1,7 @@
 """Keep the optimiser's small matrix work on one thread, and the user's code on the user's settings.
 
 The BLAS thread count belongs to the whole process, so it is lowered only while one of our blocks runs, and
-not at all while `minimize` has the objective running in other threads.
+not at all while the objective may be running in other threads.
 """
 
 import sys
@@ -43,6 +43,9 @@ class Single:
 def _lower() -> bool:
     """Go down to one thread if that is safe, and say whether `_reset` must follow."""
     if _lowered or _shared or threading.current_thread() is not threading.main_thread():
+        return False
+    # A user's threads, and a thread pool's. Those that serve a notebook or a pool of processes are of other kinds.
+    if any(type(thread) is threading.Thread and not thread.daemon for thread in threading.enumerate()):
         return False
     for library in _libraries("scipy.linalg" in sys.modules):
         threads = library.get_num_threads()
