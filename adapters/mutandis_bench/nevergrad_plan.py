@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from mutandis_bench.nevergrad_settings import PEERS, settings
+from mutandis_bench.hosts.nevergrad_settings import PEERS, settings
 from mutandis_bench.nevergrad_stock import load_xpbase
 from mutandis_nevergrad import Mutandis
 

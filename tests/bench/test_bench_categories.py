@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from mutandis_bench import records
 from mutandis_bench.categories import regret
 from mutandis_bench.categories.problems import EDGE, FAMILIES, LEVELS, Parts
 from mutandis_bench.cli import main
+from mutandis_bench.runner import records
 
 
 @pytest.mark.parametrize("name", FAMILIES)

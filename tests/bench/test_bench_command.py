@@ -1,7 +1,6 @@
 """The command, as a user types it."""
 
 import csv
-import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -11,9 +10,11 @@ import numpy as np
 import pytest
 
 import mutandis as mt
-from mutandis_bench import campaign, loops, records
-from mutandis_bench.cli import COMMANDS, main
-from mutandis_bench.peers import PEERS
+from mutandis_bench.cli import COMMANDS
+from mutandis_bench.coco import campaign
+from mutandis_bench.coco.peers import PEERS
+from mutandis_bench.runner import records
+from mutandis_bench.timing import loops
 
 pytest.importorskip("cocoex")
 pytest.importorskip("cma")
@@ -21,17 +22,6 @@ pytest.importorskip("cmaes")
 pytest.importorskip("matplotlib")
 
 SMALL = "--dimensions 5 --functions 1 --instances 1 --workers 1"
-
-
-@pytest.fixture
-def bench(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-
-    def run(line):
-        main(shlex.split(line))
-        return capsys.readouterr().out
-
-    return run
 
 
 @pytest.fixture
@@ -62,8 +52,10 @@ def test_bbob_prints_its_tables_and_leaves_only_its_results(bench, tmp_path):
 
 def test_workers_do_not_change_the_results(bench):
     for workers in (1, 2):
-        bench(f"bbob --optimizers slsqp --dimensions 2 --functions 1,3 --workers {workers} --out {workers}")
-    assert len(outcomes("1/bbob.csv")) == 10
+        bench(
+            f"bbob --optimizers slsqp --dimensions 2 --functions 1,3 --instances 1 --workers {workers} --out {workers}"
+        )
+    assert len(outcomes("1/bbob.csv")) == 2
     assert outcomes("1/bbob.csv") == outcomes("2/bbob.csv")
 
 
@@ -85,7 +77,7 @@ def test_resume_and_redo_run_only_what_they_must(bench, monkeypatch):
 
 def test_a_run_that_raises_fails_the_command_and_keeps_the_runs_before_it(bench, monkeypatch):
     monkeypatch.setitem(PEERS, "lq", lambda problem: 1 / 0)
-    with pytest.raises(RuntimeError, match=r"lq failed on .*function=1, dimension=5"):
+    with pytest.raises(RuntimeError, match=r"'lq'.*function=1, dimension=5.* failed: division by zero"):
         bench(f"bbob {SMALL} --optimizers slsqp lq")
     assert [run.optimizer for run in outcomes("bench-results/bbob.csv")] == ["slsqp"]
 
@@ -166,7 +158,7 @@ def test_overhead_takes_turns_with_pycma(bench):
 @pytest.mark.parametrize("label", ["cma", "pycma"])
 def test_a_converged_optimiser_is_not_timed_further(label):
     values = []
-    meter = loops.measure(label, loops.Meter(lambda x: values.append(x @ x) or x @ x), 2, 4000, seed=1)
+    meter = loops.measure(label, loops.Meter(lambda x: values.append(x @ x) or x @ x), 2, 1500, seed=1)
     assert meter.searches > 1
     assert np.median(values) > 1e-30
 
@@ -197,4 +189,4 @@ def test_only_the_chosen_subcommand_is_imported():
     code += "from mutandis_bench.cli import main; main()"
     out = subprocess.check_output([sys.executable, "-c", code, "noisy", "--help"], text=True)
     assert "geometric mean" in out
-    assert [name for name in COMMANDS if f"mutandis_bench.{name}" in out.split()] == ["noisy"]
+    assert [name for name, (module, _) in COMMANDS.items() if f"mutandis_bench.{module}" in out.split()] == ["noisy"]

@@ -8,8 +8,7 @@ import pytest
 pytest.importorskip("cocoex")
 
 from mutandis_bench.cli import main
-from mutandis_bench.fronts import hypervolume
-from mutandis_bench.trade_offs import problems, runs
+from mutandis_bench.fronts import hypervolume, problems, runs
 
 
 def test_a_pair_is_scaled_by_its_two_optima():

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mutandis_bench import nevergrad_real_world as real_world
-from mutandis_bench import records
 from mutandis_bench.cli import main
+from mutandis_bench.hosts import nevergrad_real_world as real_world
+from mutandis_bench.runner import records
 
 ng = pytest.importorskip("nevergrad")
 pytest.importorskip("matplotlib")

@@ -1,7 +1,6 @@
 """`mutandis-bench cutest` and `fits`: their problems, views, scores and peers."""
 
 import math
-import shlex
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
@@ -10,13 +9,12 @@ import numpy as np
 import pytest
 
 import mutandis as mt
-from mutandis_bench import records
-from mutandis_bench.cli import main
-from mutandis_bench.records import Record, Run
-from mutandis_bench.s2mpj import best_known, catalogue, model, trial, views
+from mutandis_bench.runner import records, views
+from mutandis_bench.runner.records import Record, Run
+from mutandis_bench.s2mpj import best_known, catalogue, model, trial
 from mutandis_bench.s2mpj.catalogue import Entry, Kind
 from mutandis_bench.s2mpj.peers import PEERS
-from mutandis_bench.s2mpj.referee import Referee
+from mutandis_bench.s2mpj.referee import ViewReferee
 from mutandis_bench.s2mpj.report import share
 from mutandis_bench.s2mpj.statement import Statement
 
@@ -25,14 +23,8 @@ for module in ("optiprofiler", "nlopt", "dfols"):
 
 
 @pytest.fixture
-def bench(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-
-    def run(line):
-        main([*shlex.split(line), "--workers", "1"])
-        return capsys.readouterr().out
-
-    return run
+def bench(bench):
+    return lambda line: bench(f"{line} --workers 1")
 
 
 @pytest.fixture
@@ -95,14 +87,14 @@ def test_hashed_views_have_their_size_and_repeat(seed):
 
 def test_the_true_value_scores_whatever_is_seen():
     truth = model.load(Kind.FREE, "ROSENBR")
-    referee = Referee(truth, "wobbly", seed=1, budget=10)
+    referee = ViewReferee(truth, "wobbly", seed=1, budget=10)
     assert 0 < abs(referee.evaluate(truth.x0).value / 24.2 - 1) <= 0.001
     assert referee.improvements == [(1, pytest.approx(24.2, rel=1e-14))]
 
 
 def test_only_points_within_the_constraints_and_bounds_score():
     # HS21: 0.01·x² + y² - 100, with 10·x - y ≥ 10 and x ≥ 2.
-    referee = Referee(model.load(Kind.CONSTRAINED, "HS21"), "exact", seed=1, budget=10)
+    referee = ViewReferee(model.load(Kind.CONSTRAINED, "HS21"), "exact", seed=1, budget=10)
     for point in [(2, 10 + 1e-5), (2, 10 + 1e-7), (2 - 1e-5, 0), (2, 0)]:
         referee.evaluate(np.array(point, float))
     assert [evaluation for evaluation, _ in referee.improvements] == [2, 4]

@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mutandis_bench import records, scores, tables
 from mutandis_bench.cli import UsageError
-from mutandis_bench.records import Record, Run
-from mutandis_bench.referee import TARGETS, Finished, Referee
-from mutandis_bench.suites import Case
+from mutandis_bench.coco import targets
+from mutandis_bench.coco.referee import TARGETS, TargetReferee
+from mutandis_bench.runner import records, scores, tables
+from mutandis_bench.runner.records import Case, Record, Run
+from mutandis_bench.runner.referee import Finished
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "bench-runs-1.csv"
 
@@ -25,35 +26,35 @@ def test_targets_are_five_a_decade_from_100_to_1e_minus_8():
 
 
 def test_referee_notes_the_first_evaluation_at_each_target():
-    referee = Referee(lambda x: x + 7, optimum=7, budget=10)
+    referee = TargetReferee(lambda x: x + 7, optimum=7, budget=10)
     values = [referee.evaluate(error) for error in (200, 50, math.nan, 90, 10)]
-    assert referee.hits == [2, 2, 5, 5, 5, 5]
+    assert referee.hits == (2, 2, 5, 5, 5, 5)
     assert values[:2] == [207, 57]
 
 
 def test_infeasible_points_do_not_score():
-    referee = Referee(lambda x: x, optimum=0, budget=10, is_feasible=lambda x: x > 0)
+    referee = TargetReferee(lambda x: x, optimum=0, budget=10, is_feasible=lambda x: x > 0)
     referee.evaluate(-1)
     referee.evaluate(100)
-    assert (referee.hits, referee.best_error) == ([2], 100)
+    assert (referee.hits, referee.best_value) == ((2,), 100)
 
 
 def test_a_run_ends_at_the_last_target_and_never_passes_the_budget():
-    solved = Referee(lambda x: x, optimum=0, budget=10)
+    solved = TargetReferee(lambda x: x, optimum=0, budget=10)
     with pytest.raises(Finished):
         solved.evaluate(1e-8)
-    assert solved.hits == [1] * 51
+    assert solved.hits == (1,) * 51
 
-    spent = Referee(lambda x: x, optimum=0, budget=1)
+    spent = TargetReferee(lambda x: x, optimum=0, budget=1)
     spent.evaluate(1000)
     with pytest.raises(Finished):
         spent.evaluate(0)
-    assert (spent.evaluations, spent.hits) == (1, [])
+    assert (spent.evaluations, spent.hits) == (1, ())
 
 
 def test_the_objectives_time_is_kept_apart(monkeypatch):
     monkeypatch.setattr(time, "process_time", iter([1, 3, 10, 14]).__next__)
-    referee = Referee(lambda x: x, optimum=0, budget=10)
+    referee = TargetReferee(lambda x: x, optimum=0, budget=10)
     referee.evaluate(5)
     referee.evaluate(4)
     assert referee.seconds == 6
@@ -66,17 +67,17 @@ def test_share_has_its_standard_error_over_instances():
         record(instance=2),
         record(function=2, instance=2),
     ]
-    assert scores.share(runs, 30) == pytest.approx((0.25, 0.25))
-    assert scores.share(runs, 100) == pytest.approx((0.5, 0.5))
+    assert targets.share(runs, 30) == pytest.approx((0.25, 0.25))
+    assert targets.share(runs, 100) == pytest.approx((0.5, 0.5))
 
 
 def test_cost_charges_2000_for_a_miss():
-    assert scores.cost([record([1] * 50 + [40]), record([1] * 50, function=2)]).value == pytest.approx(200)
+    assert targets.cost([record([1] * 50 + [40]), record([1] * 50, function=2)]).value == pytest.approx(200)
 
 
 def test_regret_is_floored_and_shows_divergence():
-    assert scores.regret([record(error=-1e-14), record(error=100.0)]).value == pytest.approx(1e-3)
-    assert scores.regret([record(error=math.inf), record(instance=2)]).value == math.inf
+    assert targets.regret([record(error=-1e-14), record(error=100.0)]).value == pytest.approx(1e-3)
+    assert targets.regret([record(error=math.inf), record(instance=2)]).value == math.inf
 
 
 def test_the_oracle_takes_the_best_peer_for_each_problem():

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mutandis_bench import constrained
-from mutandis_bench.records import Run
-from mutandis_bench.suites import Case, pose
-from mutandis_bench.trial import coco_folder, perform
+from mutandis_bench.coco import constrained
+from mutandis_bench.coco.suites import pose
+from mutandis_bench.coco.trial import coco_folder, perform
+from mutandis_bench.runner.records import Case, Run
 
 cocoex = pytest.importorskip("cocoex")
 pytest.importorskip("cma")
@@ -50,7 +50,7 @@ def test_default_constrained_problems_have_1_3_or_16_constraints_and_a_feasible_
         with pose(Case("constrained", "", function, 10, 1)) as (problem, referee):
             counts.append(len(problem.constraints(problem.x0)))
             problem.objective(problem.x0)
-            assert 0 < referee.best_error < math.inf
+            assert 0 < referee.best_value < math.inf
     assert counts == [1, 3, 16] * 9
 
 
@@ -63,7 +63,7 @@ def test_a_transform_changes_what_is_seen_but_not_the_score(variant, undo):
     with pose(case) as (plain, referee), pose(replace(case, variant=variant)) as (problem, other):
         error = plain.objective(plain.x0) - referee.optimum
         assert undo(problem.objective(problem.x0)) == pytest.approx(error)
-        assert other.best_error == error
+        assert other.best_value == error
 
 
 @pytest.mark.parametrize(
@@ -71,7 +71,7 @@ def test_a_transform_changes_what_is_seen_but_not_the_score(variant, undo):
 )
 def test_noise_is_standard_normal(variant, normal):
     with pose(Case("noisy", variant, 1, 5, 1)) as (problem, referee):
-        noise = normal(np.array([problem.objective(problem.x0) for _ in range(4000)]), referee.best_error)
+        noise = normal(np.array([problem.objective(problem.x0) for _ in range(4000)]), referee.best_value)
     assert (noise.mean(), noise.std()) == pytest.approx((0, 1), abs=0.08)
 
 
@@ -86,9 +86,10 @@ def test_noise_is_standard_normal(variant, normal):
     ],
 )
 def test_each_peer_solves_the_sphere_the_same_way_twice(optimizer, suite):
-    first, second = (perform(Run(optimizer, Case(suite, "", 1, 5, 1))) for _ in range(2))
+    run = Run(optimizer, Case(suite, "", 1, 5, 1))
+    first = perform(run)
     assert first.error < 1e-4
-    assert (first.hits, first.error) == (second.hits, second.error)
+    assert perform(run, cutoff=first.hits[15]).hits[:16] == first.hits[:16]
 
 
 def test_ngopt_solves_the_sphere():

@@ -10,10 +10,11 @@ ng = pytest.importorskip("nevergrad")
 pytest.importorskip("matplotlib")
 
 import mutandis as mt  # noqa: E402
-from mutandis_bench import nevergrad_plan, records  # noqa: E402
+from mutandis_bench import nevergrad_plan  # noqa: E402
 from mutandis_bench.cli import main  # noqa: E402
-from mutandis_bench.nevergrad import win_rate  # noqa: E402
-from mutandis_bench.nevergrad_settings import settings  # noqa: E402
+from mutandis_bench.hosts.nevergrad import win_rate  # noqa: E402
+from mutandis_bench.hosts.nevergrad_settings import settings  # noqa: E402
+from mutandis_bench.runner import records  # noqa: E402
 
 
 @pytest.fixture

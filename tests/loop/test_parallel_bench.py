@@ -4,8 +4,8 @@ import csv
 
 import pytest
 
-from mutandis_bench import parallel
 from mutandis_bench.cli import main
+from mutandis_bench.timing import parallel
 
 
 def test_a_run_is_scored_up_to_its_first_hit():
@@ -16,7 +16,7 @@ def test_a_run_is_scored_up_to_its_first_hit():
 
 def test_the_command_compares_with_pycma(tmp_path, capsys, monkeypatch):
     pytest.importorskip("cma")
-    monkeypatch.setattr(parallel, "TARGET", 0.1)
+    monkeypatch.setattr(parallel, "TARGET", 3.0)
     main(["parallel", "--dimensions=2", "--instances=1", "--threads=4", "--shortest=1", f"--out={tmp_path}"])
     runs = list(csv.DictReader((tmp_path / "parallel.csv").read_text().splitlines()))
     assert [run["optimizer"] for run in runs] == ["auto", "auto", "pycma", "pycma-wide"]

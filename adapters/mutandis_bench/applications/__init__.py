@@ -31,17 +31,15 @@ from typing import Any
 
 import numpy as np
 
-from mutandis_bench import campaign, options, strategies, tables
 from mutandis_bench.applications import pairings, solvers
 from mutandis_bench.applications.catalogue import APPLICATIONS, SET_ASIDE
 from mutandis_bench.applications.problem import Problem
 from mutandis_bench.applications.solvers import PEERS, PEERS_OF_JOB, Task
 from mutandis_bench.cli import UsageError
-from mutandis_bench.records import Record, Run
+from mutandis_bench.runner import campaign, options, strategies, tables
+from mutandis_bench.runner.records import Case, Record, Run
 from mutandis_bench.runner.referee import Referee
 from mutandis_bench.runner.trial import measure
-from mutandis_bench.suites import Case
-from mutandis_bench.trial import scratch_directory
 
 NOISY = ("inverted-pendulum",)
 SIZES = ("small", "medium", "large")
@@ -83,24 +81,23 @@ def run(args: Namespace) -> None:
 def perform(run: Run) -> Record:
     """The record's error is the run's result."""
     case, budget = run.case, int(run.case.variant)
-    referee = Referee(budget)
-    with scratch_directory():
-        problem = APPLICATIONS[case.name].state(case.random("problem"))
-        objective = problem.objective if case.name in NOISY else _remembered(case.name)
+    referee = Referee(budget=budget)
+    problem = APPLICATIONS[case.name].state(case.random("problem"))
+    objective = problem.objective if case.name in NOISY else _remembered(case.name)
 
-        def refereed(x: np.ndarray) -> Any:
-            with referee.evaluation():
-                outcome = objective(np.array(x, dtype=float))
-                referee.score(problem.value(outcome), tuple(map(float, x)))
-                return outcome
+    def refereed(x: np.ndarray) -> Any:
+        with referee.evaluation():
+            outcome = objective(np.array(x, dtype=float))
+            referee.score(problem.value(outcome), tuple(map(float, x)))
+            return outcome
 
-        task = Task(replace(problem, objective=refereed), budget, case.seed)
-        solve = PEERS.get(run.optimizer, partial(solvers.mutandis, run.optimizer))
-        record = measure(run, referee, partial(solve, task), quiet=run.optimizer in PEERS)
-        if problem.true_value is None:
-            return record
-        answer = np.array(record.best_point) if task.answer is None else task.answer
-        return replace(record, error=problem.true_value(answer), improvements=(), best_point=tuple(answer.tolist()))
+    task = Task(replace(problem, objective=refereed), budget, case.seed)
+    solve = PEERS.get(run.optimizer, partial(solvers.mutandis, run.optimizer))
+    record = measure(run, referee, partial(solve, task), quiet=run.optimizer in PEERS)
+    if problem.true_value is None:
+        return record
+    answer = np.array(record.best_point) if task.answer is None else task.answer
+    return replace(record, error=problem.true_value(answer), improvements=(), best_point=tuple(answer.tolist()))
 
 
 def state(name: str, instance: int = 1) -> Problem:
@@ -131,7 +128,7 @@ def _readings(args: Namespace) -> Iterator[tuple[str, int, str, int]]:
         if application.job not in args.jobs or (args.tuned_on and name in SET_ASIDE):
             continue
         sizes = dict(zip(SIZES, application.budgets, strict=True))
-        labels = [label for label in args.optimizers if label in PEERS_OF_JOB[application.job] or label not in PEERS]
+        labels = strategies.entrants(args.optimizers, PEERS_OF_JOB[application.job], PEERS)
         for instance, label, size in product(args.instances, labels, args.budgets):
             yield name, sizes.get(size, size), label, instance
 

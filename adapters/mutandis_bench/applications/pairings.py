@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mutandis_bench import tables
 from mutandis_bench.applications.catalogue import APPLICATIONS, SET_ASIDE
 from mutandis_bench.applications.solvers import PEERS
+from mutandis_bench.runner import tables
 
 #: Two values that differ by less than this share are a tie.
 TIE = 0.01

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import optimize
 
 import mutandis as mt
-from mutandis_bench import strategies
 from mutandis_bench.applications.problem import Problem
+from mutandis_bench.runner import strategies
 
 Array = np.ndarray
 

@@ -9,19 +9,18 @@ The figures at 100, 300 and 1000 evaluations are those of one run.
   catcmawm  the cmaes package's CatCMAwM     tpe  Optuna's TPESampler     sampler  MutandisSampler in Optuna
 """
 
-import math
-import time
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from mutandis_bench import campaign, options, scores, strategies, tables
 from mutandis_bench.categories.problems import FAMILIES, Array, instance
 from mutandis_bench.categories.solvers import PEERS, solve
-from mutandis_bench.records import Record, Run
-from mutandis_bench.suites import Case
+from mutandis_bench.runner import campaign, options, scores, strategies, tables
+from mutandis_bench.runner.records import Case, Record, Run
+from mutandis_bench.runner.referee import Referee
+from mutandis_bench.runner.trial import measure
 
 BUDGETS = (100, 300, 1000)
 RIVALS = ("catcmawm", "tpe")
@@ -49,25 +48,20 @@ def run(args: Namespace) -> None:
 def perform(run: Run) -> Record:
     family, budget = FAMILIES[run.case.name], int(run.case.variant)
     function = instance(family, run.case.random("problem"))
-    values: list[float] = []
+    referee = Referee(budget=budget)
 
-    def recorded(x: Array, z: Array, places: Array) -> float:
-        values.append(function(x, z, places))
-        return values[-1]
+    def refereed(x: Array, z: Array, places: Array) -> float:
+        with referee.evaluation():
+            value = function(x, z, places)
+            referee.score(value)
+            return value
 
-    start = time.process_time()
-    with threadpool_limits(1):
-        solve(run.optimizer, family, recorded, budget, run.case.seed)
-    seconds = time.process_time() - start
-    best = np.minimum.accumulate(values[:budget])
-    improvements = tuple((int(i) + 1, float(best[i])) for i in np.flatnonzero(np.diff(best, prepend=math.inf)))
-    return Record(run.optimizer, run.case, len(best), float(best[-1]), seconds, (), improvements)
+    return measure(run, referee, partial(solve, run.optimizer, family, refereed, budget, run.case.seed))
 
 
 def regret(records: Sequence[Record], budget: int) -> float:
     """The median of the least errors within `budget` evaluations."""
-    errors = [min(value for evaluation, value in record.improvements if evaluation <= budget) for record in records]
-    return max(float(np.median(errors)), FLOOR)
+    return max(float(np.median([record.best_within(budget) for record in records])), FLOOR)
 
 
 def _case(name: str, number: int, budget: int) -> Case:

@@ -3,8 +3,8 @@
 import numpy as np
 
 import mutandis as mt
-from mutandis_bench import strategies
 from mutandis_bench.categories.problems import EDGE, LEVELS, Family, Function
+from mutandis_bench.runner import strategies
 
 PEERS = ("catcmawm", "tpe", "sampler")
 

@@ -11,12 +11,11 @@ numbers as tables. ± is a standard error. All five take about five minutes.
 """
 
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from pathlib import Path
 
-from mutandis_bench import options, tables
 from mutandis_bench.papers import constrained, correlated, egs, ridge, weighted
 from mutandis_bench.papers.lab import Lab
 from mutandis_bench.papers.panel import draw, new_figure
+from mutandis_bench.runner import options, tables
 
 PAPERS = {"weighted": weighted, "correlated": correlated, "ridge": ridge, "egs": egs, "constrained": constrained}
 MOST_EFFORT = 100
@@ -27,7 +26,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--papers", nargs="+", choices=PAPERS, default=list(PAPERS), help="default: all")
     add("--effort", type=_effort, default=1.0, metavar="X", help="a factor on the size of each sample (default: 1)")
     add("--seed", type=options.positive, default=1, metavar="N", help="default: 1")
-    add("--out", type=Path, default="bench-results", metavar="DIR", help="for results (default: %(default)s)")
+    options.add_out(parser)
 
 
 def run(args: Namespace) -> None:

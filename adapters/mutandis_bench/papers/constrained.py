@@ -12,7 +12,7 @@ from mutandis.problems import ConstrainedLinear
 from mutandis.theory import constraint_distance, growth_probability, smallest_popsize
 from mutandis_bench.papers.lab import Lab, mean
 from mutandis_bench.papers.panel import Panel
-from mutandis_bench.scores import Estimate, estimate
+from mutandis_bench.runner.scores import Estimate, estimate
 
 TITLE = "Arnold 2012: self-adaptation at a linear constraint"
 # A run is decided once σ has changed by this factor, or at the last generation. The paper's 10²⁰ would

@@ -9,7 +9,7 @@ import numpy as np
 from mutandis.problems import Problem, RudolphQuadratic, Sphere
 from mutandis_bench.papers.lab import Lab, mean
 from mutandis_bench.papers.panel import Panel
-from mutandis_bench.scores import estimate
+from mutandis_bench.runner.scores import estimate
 
 TITLE = "Rudolph 1992: correlated mutations"
 RECOMBINATIONS = {"1": "none", "2": "dominant", "3": "intermediate"}

@@ -9,7 +9,7 @@ import numpy as np
 import mutandis as mt
 from mutandis.problems import Problem
 from mutandis.theory import Measurement, measure
-from mutandis_bench.scores import Estimate, estimate
+from mutandis_bench.runner.scores import Estimate, estimate
 
 # Successive generations are correlated, so an error is taken over this many stretches of a run.
 STRETCHES = 10

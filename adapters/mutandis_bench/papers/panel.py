@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 import mutandis as mt
-from mutandis_bench.scores import Estimate
-from mutandis_bench.tables import Row
+from mutandis_bench.runner.scores import Estimate
+from mutandis_bench.runner.tables import Row
 
 COLOURS = ("#d1341f", "#0072b2", "#009e73", "#e69f00", "#6a51a3", "#555555")
 Law = Callable[[float], Any]

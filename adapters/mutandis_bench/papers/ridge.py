@@ -12,7 +12,7 @@ from mutandis.problems import Ridge
 from mutandis.theory import Measurement, Scheme, ridge_distance, ridge_gain, ridge_progress, ridge_success
 from mutandis_bench.papers.lab import Lab, mean
 from mutandis_bench.papers.panel import Panel
-from mutandis_bench.scores import estimate
+from mutandis_bench.runner.scores import estimate
 
 TITLE = "Oyman 1999: ridge functions"
 N, POPSIZE = 100, 10

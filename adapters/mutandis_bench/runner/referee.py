@@ -2,14 +2,16 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from mutandis_bench.referee import Finished
+
+class Finished(BaseException):
+    """Ends a run from outside. It is no `Exception`, so no optimiser takes it for a failed evaluation."""
 
 
-@dataclass
+@dataclass(kw_only=True)
 class Referee:
     """Counts evaluations, notes each improvement, and ends the run at the budget or the last target."""
 
@@ -51,3 +53,9 @@ class Referee:
             self.improvements.append((self.evaluations, self.best_value))
             if value <= self.last_target:
                 raise Finished
+
+
+def first_hits(improvements: Sequence[tuple[int, float]], targets: Iterable[float]) -> tuple[int, ...]:
+    """The evaluation at which each of the falling `targets` was reached, as far as any was."""
+    hits = (next((evaluation for evaluation, value in improvements if value <= target), None) for target in targets)
+    return tuple(hit for hit in hits if hit is not None)

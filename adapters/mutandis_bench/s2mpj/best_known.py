@@ -26,8 +26,8 @@ import numpy as np
 from scipy import optimize
 from tqdm import tqdm
 
-from mutandis_bench import records, scores
-from mutandis_bench.records import Record
+from mutandis_bench.runner import records, scores
+from mutandis_bench.runner.records import Record
 from mutandis_bench.s2mpj import catalogue, model
 from mutandis_bench.s2mpj.catalogue import Entry, Kind
 from mutandis_bench.s2mpj.model import Model, Outcome

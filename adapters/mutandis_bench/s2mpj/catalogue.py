@@ -1,13 +1,14 @@
 """The problems' names, each with its best known value and its targets."""
 
 import csv
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import Enum
 from functools import cache
 from pathlib import Path
 
-from mutandis_bench import tables
+from mutandis_bench.runner import tables
+from mutandis_bench.runner.referee import first_hits
 
 PATH = Path(__file__).with_name("catalogue.csv")
 #: τ: how much of the span each target leaves.
@@ -61,13 +62,9 @@ class Entry:
     def targets(self) -> list[float]:
         return [self.best_known + tolerance * self.span for tolerance in TOLERANCES]
 
-    def hits(self, improvements: Iterable[tuple[int, float]]) -> tuple[int, ...]:
+    def hits(self, improvements: Sequence[tuple[int, float]]) -> tuple[int, ...]:
         """The evaluation at which each target was reached, as far as any was."""
-        targets = self.targets
-        hits: list[int] = []
-        for evaluation, value in improvements:
-            hits += [evaluation for target in targets[len(hits) :] if value <= target]
-        return tuple(hits)
+        return first_hits(improvements, self.targets)
 
 
 @cache

@@ -6,14 +6,14 @@ from functools import partial
 from itertools import product
 
 import mutandis as mt
-from mutandis_bench import campaign, options, strategies
 from mutandis_bench.cli import UsageError
-from mutandis_bench.records import Record, Run
+from mutandis_bench.runner import campaign, options, strategies
+from mutandis_bench.runner.records import Record, Run
+from mutandis_bench.runner.views import VIEWS
 from mutandis_bench.s2mpj import catalogue, trial
 from mutandis_bench.s2mpj.catalogue import Kind
 from mutandis_bench.s2mpj.peers import PEERS
 from mutandis_bench.s2mpj.report import report
-from mutandis_bench.s2mpj.views import VIEWS
 
 # Under any other view, neither 1e-6 on an equality nor six certified digits could be told.
 SEEN_EXACTLY = (Kind.CONSTRAINED, Kind.NIST)
@@ -52,7 +52,7 @@ def _peers(kinds: Sequence[Kind]) -> list[str]:
 
 def _plan(args: Namespace, kind: Kind, all_peers: Sequence[str]) -> list[Run]:
     """The runs on one set. The peers of another set are left out."""
-    labels = [label for label in args.optimizers if label in PEERS[kind] or label not in all_peers]
+    labels = strategies.entrants(args.optimizers, PEERS[kind], all_peers)
     views = [view for view in args.views if view == "exact" or kind not in SEEN_EXACTLY]
     entries = [entry for entry in catalogue.entries().values() if entry.kind is kind and entry.name in args.functions]
     grid = product(views, args.instances, entries, labels)

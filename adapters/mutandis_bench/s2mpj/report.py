@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from mutandis_bench import scores, tables
-from mutandis_bench.records import Record
+from mutandis_bench.runner import scores, tables
+from mutandis_bench.runner.records import Record
 from mutandis_bench.s2mpj.catalogue import TOLERANCES, Kind
 from mutandis_bench.s2mpj.peers import PEERS
 from mutandis_bench.s2mpj.trial import BUDGET, entry_of, solved

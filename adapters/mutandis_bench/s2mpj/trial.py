@@ -1,25 +1,20 @@
 """One run on a problem of S2MPJ, and its scores."""
 
-import time
-import warnings
-from contextlib import suppress
 from dataclasses import replace
-from functools import cache
+from functools import partial
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 import mutandis as mt
-from mutandis_bench import strategies
-from mutandis_bench.records import Record, Run
-from mutandis_bench.referee import Finished
+from mutandis_bench.runner import strategies
+from mutandis_bench.runner.records import Case, Record, Run
+from mutandis_bench.runner.trial import measure, warm_up
 from mutandis_bench.s2mpj import catalogue, model
 from mutandis_bench.s2mpj.catalogue import TOLERANCES, Entry, Kind
 from mutandis_bench.s2mpj.model import FEASIBILITY_TOLERANCE
 from mutandis_bench.s2mpj.peers import PEERS
-from mutandis_bench.s2mpj.referee import Referee
+from mutandis_bench.s2mpj.referee import ViewReferee
 from mutandis_bench.s2mpj.statement import Statement
-from mutandis_bench.suites import Case
 
 #: In units of n + 1 evaluations, which is what one gradient costs.
 BUDGET = 100
@@ -36,13 +31,9 @@ def entry_of(case: Case) -> Entry:
 
 
 def perform(run: Run, whole_budget: bool = False) -> Record:
-    """Carry out a run on one thread."""
-    try:
-        _warm_up(run.optimizer, Kind(run.case.suite))
-        with threadpool_limits(1):
-            return _measure(run, whole_budget)
-    except Exception as error:
-        raise RuntimeError(f"{run.optimizer} failed on {run.case}: {error}") from error
+    first = next(entry for entry in catalogue.entries().values() if entry.kind.value == run.case.suite)
+    warm_up(_measure, Run(run.optimizer, case_of(first, "exact", instance=1)), WARM_UP_EVALUATIONS)
+    return _measure(run, None, whole_budget)
 
 
 def rescore(record: Record) -> Record:
@@ -52,7 +43,7 @@ def rescore(record: Record) -> Record:
 
 
 def best_value(record: Record) -> float:
-    return min((value for _, value in record.improvements), default=np.inf)
+    return record.best_within(record.evaluations)
 
 
 def solved(record: Record) -> bool:
@@ -64,35 +55,21 @@ def was_ended_at_last_target(record: Record) -> bool:
     return solved(record) and record.hits[-1] == record.evaluations
 
 
-@cache
-def _warm_up(optimizer: str, kind: Kind) -> None:
-    """Keep the time of imports out of a process's first run."""
-    entry = next(entry for entry in catalogue.entries().values() if entry.kind is kind)
-    _measure(Run(optimizer, case_of(entry, "exact", instance=1)), whole_budget=True, cutoff=WARM_UP_EVALUATIONS)
-
-
-def _measure(run: Run, whole_budget: bool, cutoff: int | None = None) -> Record:
+def _measure(run: Run, cutoff: int | None, whole_budget: bool = True) -> Record:
     case, entry = run.case, entry_of(run.case)
     truth = model.load(entry.kind, entry.name)
     budget = BUDGET * (entry.dimension + 1)
-    referee = Referee(truth, case.variant, case.seed, cutoff or budget)
+    referee = ViewReferee(truth, case.variant, case.seed, budget=cutoff or budget)
     if not whole_budget:
         referee.last_target = entry.targets[-1]
     problem = Statement(referee.evaluate, truth.x0.copy(), truth.lower.copy(), truth.upper.copy(), budget, case.seed)
-    start = time.process_time()
-    with suppress(Finished):
-        _solve(run.optimizer, entry.kind, problem)
-    seconds = time.process_time() - start - referee.seconds
-    improvements = tuple(referee.improvements)
-    error, hits = referee.best_value - entry.best_known, entry.hits(improvements)
-    return Record(run.optimizer, case, referee.evaluations, error, seconds, hits, improvements, referee.best_point)
+    solve = partial(_solve, run.optimizer, entry.kind, problem)
+    return rescore(measure(run, referee, solve, quiet=run.optimizer in PEERS[entry.kind]))
 
 
 def _solve(optimizer: str, kind: Kind, problem: Statement) -> None:
     if optimizer in PEERS[kind]:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            PEERS[kind][optimizer](problem.in_first_steps())
+        PEERS[kind][optimizer](problem.in_first_steps())
     else:
         _run_mutandis(optimizer, kind, problem)
 

@@ -17,7 +17,6 @@ result to six significant digits.
   least-squares, nelder-mead, bfgs   SciPy's, with their defaults
 """
 
-import math
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -29,15 +28,14 @@ import numpy as np
 from scipy import optimize
 
 import mutandis as mt
-from mutandis_bench import campaign, options, scores, strategies, tables
 from mutandis_bench.cli import UsageError
-from mutandis_bench.records import Record, Run
-from mutandis_bench.runner.referee import Referee
+from mutandis_bench.runner import campaign, options, scores, strategies, tables
+from mutandis_bench.runner.records import Case, Record, Run
+from mutandis_bench.runner.referee import Referee, first_hits
 from mutandis_bench.runner.trial import measure
-from mutandis_bench.s2mpj.views import VIEWS
+from mutandis_bench.runner.views import VIEWS
 from mutandis_bench.stopping import nist, small
 from mutandis_bench.stopping.problem import TOLERANCES, Problem
-from mutandis_bench.suites import Case
 
 CUT_OFF = 5000
 #: The peers of each set. The others are compared with the first.
@@ -48,7 +46,9 @@ NIST_STARTS = {"nist": ["1", "2"], "ones": ["ones"]}
 
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_common(parser, ["auto", *ALL_PEERS], ALL_PEERS)
-    parser.add_argument("--nist", type=Path, metavar="DIR", help="the folder of NIST's files; without it, only small")
+    parser.add_argument(
+        "--nist", type=_folder, metavar="DIR", help="the folder of NIST's files; without it, only small"
+    )
     options.add_names(parser, "--sets", list(PEERS))
     options.add_names(parser, "--views", list(TOLERANCES))
     options.add_names(parser, "--functions", [*nist.MODELS, *small.STATEMENTS])
@@ -60,8 +60,7 @@ def run(args: Namespace) -> None:
     runs = [
         Run(label, case)
         for case in _cases(args)
-        for label in args.optimizers
-        if label in PEERS[case.suite] or label not in ALL_PEERS
+        for label in strategies.entrants(args.optimizers, PEERS[case.suite], ALL_PEERS)
     ]
     if not runs:
         raise UsageError("no run has one of these --optimizers, --sets and --functions; NIST's sets need --nist")
@@ -84,7 +83,7 @@ def perform(run: Run, folder: Path | None = None) -> Record:
     """The record's error is that of the answer. Its hit, if the answer is right, is where that was found."""
     case = run.case
     problem = load(case.suite, case.name, case.instance, folder)
-    referee = Referee(CUT_OFF)
+    referee = Referee(budget=CUT_OFF)
     answers = []
 
     def seen(x: np.ndarray) -> np.ndarray:
@@ -98,9 +97,12 @@ def perform(run: Run, folder: Path | None = None) -> Record:
     record = measure(run, referee, solve, quiet=run.optimizer in ALL_PEERS)
     value = problem.value(answers[0]) if answers else referee.best_value
     target = problem.target(case.variant)
-    on_target = (evaluation for evaluation, best in record.improvements if best <= target)
-    hits = (next(on_target, record.evaluations),) if value <= target else ()
+    hits = first_hits(record.improvements, [target]) if value <= target else ()
     return replace(record, error=value - problem.least, hits=hits)
+
+
+def _folder(text: str) -> Path:
+    return Path(text).resolve()  # a run has a working directory of its own
 
 
 def _answer(run: Run, problem: Problem) -> np.ndarray:
@@ -142,10 +144,10 @@ def _summary(records: Sequence[Record]) -> Iterator[tables.Row]:
             "View": view,
             "Optimiser": label,
             "Right": f"{len(right)} of {len(runs)}",
-            "Found": _geometric_mean([record.hits[0] for record in right]),
-            "Returned": _geometric_mean([record.evaluations for record in right]),
-            "/ Found": _geometric_mean([record.evaluations / record.hits[0] for record in right]),
-            "/ SciPy": _geometric_mean(ratios),
+            "Found": scores.geometric([record.hits[0] for record in right]).value,
+            "Returned": scores.geometric([record.evaluations for record in right]).value,
+            "/ Found": scores.geometric([record.evaluations / record.hits[0] for record in right]).value,
+            "/ SciPy": scores.geometric(ratios).value,
             "Cut off": sum(record.evaluations == CUT_OFF for record in runs),
         }
 
@@ -157,7 +159,3 @@ def _details(records: Sequence[Record]) -> Iterator[tables.Row]:
             for label, own in scores.group(runs, lambda record: record.optimizer).items()
         }
         yield {"Problem": name, "n": runs[0].case.dimension, "View": view, **cells}
-
-
-def _geometric_mean(values: Sequence[float]) -> float:
-    return math.exp(np.mean(np.log(values))) if values else math.nan

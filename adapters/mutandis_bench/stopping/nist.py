@@ -39,7 +39,7 @@ def _three_exponentials(b: Array, x: Array) -> Array:
 
 
 def _three_cycles(b: Array, x: Array) -> Array:
-    cycles = [(12, b[1], b[2]), b[3:6], b[6:9]]
+    cycles = np.insert(b[1:], 0, 12).reshape(3, 3)  # the first period is a year
     return b[0] + sum(c * cos(2 * pi * x / period) + s * sin(2 * pi * x / period) for period, c, s in cycles)
 
 

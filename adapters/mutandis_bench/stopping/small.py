@@ -10,8 +10,8 @@ from scipy.optimize import minimize
 from scipy.signal import lfilter
 from scipy.special import betaln, gammaln
 
+from mutandis_bench.runner.records import Case
 from mutandis_bench.stopping.problem import Problem
-from mutandis_bench.suites import Case
 
 Array = np.ndarray
 Random = np.random.Generator
@@ -61,7 +61,7 @@ def beta(random: Random) -> Statement:
         a, b = exp(p)
         return np.sum(betaln(a, b) - (a - 1) * log(y) - (b - 1) * log(1 - y))
 
-    return Statement(function, [0, 0], log([2, 6]))
+    return Statement(function, [0, 0], [log(2), log(6)])
 
 
 def student(random: Random) -> Statement:

@@ -19,16 +19,15 @@ Needs the extra "tuning".
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 
-from mutandis_bench import campaign, options, scores, strategies, tables
 from mutandis_bench.cli import UsageError
-from mutandis_bench.records import Record, Run
+from mutandis_bench.runner import campaign, options, scores, strategies, tables
+from mutandis_bench.runner.records import Case, Record, Run
 from mutandis_bench.runner.referee import Referee
-from mutandis_bench.runner.trial import measure
-from mutandis_bench.suites import Case
+from mutandis_bench.runner.trial import measure, warm_up
 from mutandis_bench.tuning import boxes, conditional, solvers, tabulated
 from mutandis_bench.tuning.problem import Point, Problem
 from mutandis_bench.tuning.solvers import PEERS
@@ -71,18 +70,13 @@ def state(case: Case) -> Problem:
 
 def perform(run: Run) -> Record:
     """The record holds scores in place of values."""
-    _warm_up(run.optimizer)
+    warm_up(_measure, Run(run.optimizer, Case("boxes", "", 0, 0, 1, "f1")), BUDGETS[0])
     return _measure(run, BUDGETS[-1])
 
 
-@cache
-def _warm_up(optimizer: str) -> None:
-    """Keep the time of imports out of a process's first run."""
-    _measure(Run(optimizer, Case("boxes", "", 0, 0, 1, "f1")), BUDGETS[0])
-
-
 def _measure(run: Run, budget: int) -> Record:
-    problem, referee = state(run.case), Referee(budget)
+    problem = state(run.case)
+    referee = Referee(budget=budget)
 
     def refereed(point: Point) -> float:
         with referee.evaluation():

@@ -7,14 +7,14 @@ import numpy as np
 from scipy import ndimage, signal
 
 from mutandis_bench.tuning import pipelines
-from mutandis_bench.tuning.problem import Options, Point, Problem, Range
+from mutandis_bench.tuning.problem import Options, Point, Problem, Range, Space
 
 EPOCHS = 6
 
 
 def training() -> Problem:
     """Stochastic gradient descent on a badly scaled regression. The value is log10 of the mean squared error."""
-    space = {
+    space: Space = {
         "method": Options(["sgd", "momentum", "adam"]),
         "rate": Range(1e-4, 1e1, log=True),
         "batch": Options([8, 16, 32, 64, 128], ordered=True),
@@ -53,7 +53,7 @@ def training() -> Problem:
 
 def denoising() -> Problem:
     """A chirp with noise and spikes, despiked and smoothed. The value is the root of the mean squared error."""
-    space = {
+    space: Space = {
         "despike": Options(["no", "clip", "median"]),
         "limit": Range(0.5, 5.0, when={"despike": ["clip"]}),
         "size": Range(3, 31, step=2, when={"despike": ["median"]}),
@@ -88,7 +88,7 @@ def tree() -> Problem:
     """Two nested choices lead to one of six bowls. The lower a bowl's floor, the steeper it is; the lowest is 0."""
     leaves = {"left": ["a", "b", "c"], "right": ["d", "e", "f"]}
     floors = {"a": 0.3, "b": 0.0, "c": 0.5, "d": 0.2, "e": 0.4, "f": 0.1}
-    space: dict[str, Range | Options] = {"shared": Range(-1.0, 1.0), "side": Options(list(leaves))}
+    space: Space = {"shared": Range(-1.0, 1.0), "side": Options(list(leaves))}
     for side, own in leaves.items():
         space[side] = Options(own, when={"side": [side]})
         space[f"{side} offset"] = Range(-1.0, 1.0, when={"side": [side]})

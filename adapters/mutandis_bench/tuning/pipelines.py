@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 import mutandis as mt
-from mutandis_bench.tuning.problem import Options, Point, Problem, Range
+from mutandis_bench.tuning.problem import Options, Point, Problem, Range, Space
 
 TRAINING_SAMPLES = 150
 
 
 def support_vectors() -> Problem:
     """Support vector regression on the diabetes data. The value is the share of the variance left unexplained."""
-    space = {
+    space: Space = {
         "scaler": Options(["StandardScaler", "MinMaxScaler", "MaxAbsScaler"]),
         "kernel": Options(["linear", "rbf", "poly", "sigmoid"]),
         "C": Range(1e-3, 1e2, log=True),
@@ -36,7 +36,7 @@ def support_vectors() -> Problem:
 
 def classifiers() -> Problem:
     """One of three classifiers on the breast cancer data, after an optional PCA. The value is the Brier score."""
-    space = {
+    space: Space = {
         "reduce": Options(["no", "pca"]),
         "components": Range(2, 30, step=2, when={"reduce": ["pca"]}),
         "whiten": Options([False, True], when={"reduce": ["pca"]}),
@@ -69,7 +69,7 @@ def classifiers() -> Problem:
 
 def features() -> Problem:
     """Nonlinear features and a linear model on Friedman's first problem. The value is the unexplained share."""
-    space = {
+    space: Space = {
         "features": Options(["polynomial", "spline", "kernel"]),
         "degree": Range(1, 3, when={"features": ["polynomial", "spline"]}),
         "knots": Range(2, 10, when={"features": ["spline"]}),

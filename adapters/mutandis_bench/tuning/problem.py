@@ -37,6 +37,7 @@ class Options(_Variable):
 
 
 Variable = Range | Options
+Space = dict[str, Variable]
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from functools import partial
 from typing import Any
 
 import mutandis as mt
-from mutandis_bench import strategies
 from mutandis_bench.cli import UsageError
+from mutandis_bench.runner import strategies
 from mutandis_bench.tuning.problem import Options, Point, Problem, Range, Variable
 
 

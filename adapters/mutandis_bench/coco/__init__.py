@@ -1,0 +1,1 @@
+"""The suites that are scored by COCO's targets: quick, bbob, constrained, mixed, noisy, rounds and large."""

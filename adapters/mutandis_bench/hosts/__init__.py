@@ -1,0 +1,1 @@
+"""mutandis inside other tools, beside those tools' own optimisers: nevergrad, optuna and pycma."""

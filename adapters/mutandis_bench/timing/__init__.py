@@ -1,0 +1,1 @@
+"""The suites that measure time: overhead and parallel."""

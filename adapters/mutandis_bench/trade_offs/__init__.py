@@ -1,1 +1,0 @@
-"""The problems, peers and runs of `mutandis-bench fronts`."""
