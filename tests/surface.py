@@ -8,7 +8,7 @@ import inspect
 
 import mutandis as mt
 from mutandis.strategies import STRATEGIES
-from mutandis_bench.cli import COMMANDS
+from mutandis_bench.cli import COMMANDS, load
 
 PACKAGES = [
     *("mutandis", "mutandis.problems", "mutandis.theory"),
@@ -47,7 +47,7 @@ def names(package):
 
 def flags(command):
     parser = argparse.ArgumentParser(add_help=False)
-    importlib.import_module(f"mutandis_bench.{command}").add_arguments(parser)
+    load(command).add_arguments(parser)
     return " ".join(sorted(flag for action in parser._actions for flag in action.option_strings or [action.dest]))
 
 
