@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -65,7 +66,7 @@ def curve_fit(
     Returns:
         `(popt, pcov)`: the parameters and their covariance. If that cannot be estimated, it is infinite and there is
         an `OptimizeWarning`. With `full_output`, a dict, a message and a code follow. The dict has `nfev`, the
-        weighted residuals `fvec`, and the `mt.Result` as `result`.
+        weighted residuals `fvec`, and the `mt.Result` as `result`; for "lm" also `fjac`, `ipvt` and `qtf`.
 
     Raises:
         ValueError: If the data, `sigma`, the bounds or the start are no good.
@@ -104,11 +105,29 @@ def curve_fit(
     if not full_output:
         return fit.x, covariance
     weighted = None if fit.residuals is None else data.whitened(fit.residuals)
-    return fit.x, covariance, {"nfev": fit.nfev, "fvec": weighted, "result": fit}, fit.message, code
+    details = {"nfev": fit.nfev, "fvec": weighted, "result": fit}
+    if method == "lm" and weighted is not None:
+        variance = 1.0 if absolute_sigma else fit.fun / max(weighted.view(float).size - len(start), 1)
+        details |= _factorisation(covariance, variance, weighted.size, fit.converged)
+    return fit.x, covariance, details, fit.message, code
 
 
 def _residuals(f: Callable[..., Any], xdata: Any, ydata: Array, parameters: Array) -> Any:
     return f(xdata, *parameters) - ydata
+
+
+def _factorisation(covariance: Array, variance: float, count: int, converged: bool) -> dict[str, Any]:
+    """What MINPACK reports of J = Q·R, as far as the covariance tells it; NaN where it does not.
+
+    `fjac` holds Rᵀ, and no columns are swapped. `qtf` is the residuals' part in the span of J, which is 0 at a minimum.
+    """
+    n = len(covariance)
+    fjac = np.zeros((n, max(count, n)))
+    fjac[:, :n] = np.nan
+    if np.isfinite(covariance).all():
+        with suppress(np.linalg.LinAlgError):
+            fjac[:, :n] = np.linalg.cholesky(variance * np.linalg.inv(covariance))
+    return {"fjac": fjac, "ipvt": np.arange(n), "qtf": np.full(n, 0.0 if converged else np.nan)}
 
 
 def _checked_method(method: str | None, is_bounded: bool) -> str:

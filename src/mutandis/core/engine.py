@@ -180,7 +180,7 @@ class Engine:
         reasons = self.verdict.reasons()
         if self.uncertainty is not None and self.uncertainty.is_busy and FAILURES.isdisjoint(reasons):
             reasons = reasons if "budget" in reasons else {}  # the standard errors are still to come
-        if isinstance(self.form, Residuals) and self.form.is_hopeless:
+        if isinstance(self.form, Residuals) and self.form.is_hopeless(self.task.dimension):
             reasons["failed"] = self.form.suspicion
         if self.dead_end:
             reasons["infeasible"] = self.dead_end

@@ -115,7 +115,10 @@ def _doubts(fit: Fit, names: list[str], value: float, converged: bool, message: 
         yield "no degrees of freedom are left to show the scatter; fit more data, or give an absolute sigma"
         return
     if np.isinf(fit.errors).any():
-        yield f"the data do not determine {listed(np.isinf(fit.errors))}; fix or drop what the model does not need"
+        yield (
+            f"the data do not determine {listed(np.isinf(fit.errors))}; if that is for lack of digits in the function, "
+            "the other errors may be too small"
+        )
     if fit.sides.any():
         yield (
             f"a bound is active for {listed(fit.sides)}; the errors take no account of bounds, so they cannot be "

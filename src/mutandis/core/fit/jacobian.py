@@ -106,8 +106,14 @@ class Jacobian:
 
     def findings(self) -> dict[str, Any]:
         """What is left when it is done, as plain data. (JᵀJ)⁻¹ is stepsᵀ·steps, and `error` is a share of J."""
-        names = ("centre", "reach", "steps", "undetermined", "unknown")
-        return {name: getattr(self, name) for name in names} | {"error": float(self.errors.max(initial=0.0))}
+        return {
+            "centre": self.centre,
+            "reach": self.reach,
+            "steps": np.where(self.directions.any(axis=0), self.steps, 0.0),  # a reused probe may be a little askew
+            "undetermined": self.undetermined,
+            "unknown": self.unknown,
+            "error": float(self.errors.max(initial=0.0)),
+        }
 
     def along(self, number: int, share: float) -> Array:
         """The step along line `number` in which no variable moves by more than this `share` of its scale."""

@@ -12,21 +12,12 @@ from mutandis.common.request import Request
 from mutandis.common.stored import keys
 from mutandis.core.fit.chart import Chart
 from mutandis.core.fit.jacobian import FIRST, Jacobian, Steps
-from mutandis.core.fit.line import GOOD, LEAK
 from mutandis.core.fit.loss import Loss
-from mutandis.core.fit.nearby import Found, differences
+from mutandis.core.fit.nearby import SHORT, Found, Nearby, differences
 from mutandis.core.fit.probes import Pair, Probe
 
-# The step of a one-sided probe, as a share of the parameter's scale: longer meets curvature, shorter rounding.
-SHORT = 3e-7
 # A probe is lost once this many other results have come in for each parameter.
 LOST_AFTER = 6
-# The latest points are kept that lie this near the best, as a share of each variable's size: so many for each
-# parameter and so many more, but no more numbers than the last.
-NEAR = 0.1
-KEPT, MORE_KEPT, MOST_NUMBERS = 3, 6, 2**18
-# A point can stand in for the answer as the centre if their sums of squares agree to this share.
-AS_GOOD = 1e-3
 GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -41,8 +32,7 @@ class Measurement:
         self.task = chart.task
         self.loss = loss
         self.n = int(np.count_nonzero(~chart.variables.integer))
-        self.nearby: list[Probe] = []
-        """Evaluated points, oldest first."""
+        self.nearby = Nearby(chart, self.n)
         self.centre: Probe | None = None
         """None unless a measurement is under way."""
         self.weights = np.empty(0)
@@ -64,10 +54,11 @@ class Measurement:
     def begin(self, x: Array, residuals: Array | None) -> None:
         """Measure at `x`. Under noise there are no `residuals` yet, and no short step would show anything."""
         self.began_at, self.cost = self.task.nfev, 0
-        self.centre = Probe(self.chart.parameters(x), residuals=residuals)
+        p = self.chart.parameters(x)
         if residuals is None:
+            self.centre = Probe(p)
             return
-        self.centre = self._best_served(self.centre)
+        self.centre = self.nearby.centre_for(p, residuals)
         self._set_up()
         found = self._found()
         self.singles = self._singles(found)
@@ -100,37 +91,9 @@ class Measurement:
             if self.centre is not None and (is_probe or (told.born[i] == FOREIGN and told.tags[i] == Request.SAMPLE)):
                 self._receive_probe(p, residuals[i], is_probe)
             if best is not None and told.values[i] < np.inf and not self.task.noisy:
-                self._keep_if_near(told.x[i], residuals[i], best)
+                self.nearby.offer(told.x[i], residuals[i], best)
         if self.centre is not None:
             self._go_on()
-
-    def _keep_if_near(self, x: Array, residuals: Array, best: Array) -> None:
-        room = min(KEPT * self.n + MORE_KEPT, MOST_NUMBERS // (len(residuals) + len(x)))
-        if (
-            room > self.n > 0
-            and (np.abs(x - best) <= NEAR * np.maximum(np.abs(best), self.chart.variables.sigma0)).all()
-        ):
-            self.nearby = [*self.nearby, Probe(self.chart.parameters(x), residuals=residuals.copy())][-room:]
-
-    def _best_served(self, answer: Probe) -> Probe:
-        """The centre with most probes around it: the `answer`, or the point of which it is a slightly better probe."""
-        assert answer.residuals is not None
-        points = np.array([probe.x for probe in self.nearby]).reshape(-1, len(answer.x))
-        scales = self.chart.scales(answer.x)
-        limit = (1 + AS_GOOD) * np.square(answer.residuals).sum()
-
-        def moved(centre: Probe) -> Array:
-            """The parameter in which each point differs from `centre`; -1 unless there is just one."""
-            lengths = np.abs(points - centre.x) / scales
-            is_axial = np.count_nonzero(lengths > 1e-4 * lengths.max(axis=1, keepdims=True), axis=1) == 1
-            return np.where(is_axial, lengths.argmax(axis=1), -1)
-
-        candidates = [answer]
-        for probe, axis in zip(self.nearby, moved(answer), strict=True):
-            is_close = (np.abs(probe.x - answer.x) <= SHORT * 30 * scales).all()
-            if axis >= 0 and is_close and probe.residuals is not None and np.square(probe.residuals).sum() <= limit:
-                candidates.append(probe)
-        return max(candidates, key=lambda centre: len(set(moved(centre).tolist()) - {-1}))
 
     def _set_up(self) -> None:
         assert self.centre is not None
@@ -141,7 +104,9 @@ class Measurement:
     def _found(self) -> Found:
         assert self.centre is not None
         assert self.jacobian is not None
-        probes = [probe for probe in self.nearby + self.singles if probe.residuals is not None and not probe.failed]
+        probes = [
+            probe for probe in self.nearby.probes + self.singles if probe.residuals is not None and not probe.failed
+        ]
         if not probes or not self.jacobian.lines:
             return Found({}, {})
         moves = np.array([probe.x for probe in probes]) - self.centre.x
@@ -163,7 +128,7 @@ class Measurement:
                         steps[number] = signed
                         points.append(jacobian.centre + signed)
                         break
-        if points or not _are_good(found):
+        if points or not found.is_good:
             # About half of each step, in shares that no symmetry of the model cancels.
             shares = 0.35 + 0.3 * (GOLDEN * np.arange(1, len(steps) + 1) % 1)
             points.append(jacobian.centre + shares.dot(list(steps.values())))
@@ -234,16 +199,3 @@ class Measurement:
 
     def _is_lost(self, probe: Probe) -> bool:
         return probe.asked_at is not None and probe.asked_at < self.task.nfev - LOST_AFTER * (self.n + 1)
-
-
-def _are_good(found: Found) -> bool:
-    """Whether the one-sided differences are so accurate that even the least determined direction is good."""
-    if not found.one_sided:
-        return True
-    slopes = np.array([difference.slope for difference in found.one_sided.values()])
-    errors = LEAK * np.array([np.linalg.norm(difference.bend) for difference in found.one_sided.values()])
-    sizes = np.linalg.norm(slopes, axis=1)
-    if not (errors < GOOD * sizes).all():
-        return False
-    weakest = np.linalg.svd(slopes / sizes[:, None], compute_uv=False)[-1]
-    return bool((errors / sizes).max() < GOOD * weakest)

@@ -31,8 +31,9 @@ FIT_OPTIONS: dict[str, Any] = {
     "f_scale": 1.0,
     "nan_policy": None,
 }
-# If the same residuals are NaN in this many evaluations, and none has been whole, the data are taken to be at fault.
-SAME_NANS = 16
+# If no evaluation has been whole, and the same residuals were NaN in so many and so many more for each variable, the
+# data are taken to be at fault. Fewer would give up on a start from which the model's own NaNs can be left behind.
+SAME_NANS, MORE_FOR_EACH = 12, 4
 
 
 def read_fit_options(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -91,10 +92,9 @@ class Residuals(Form):
             f'{_named(self.gaps)} NaN in every evaluation so far; if the data have a gap there, pass nan_policy="omit"'
         )
 
-    @property
-    def is_hopeless(self) -> bool:
-        """Whether the same NaNs have come back so often that no point will do better."""
-        return self.shape is None and self.same_nans >= SAME_NANS
+    def is_hopeless(self, n: int) -> bool:
+        """Whether the same NaNs have come back so often that no point in `n` variables will do better."""
+        return self.shape is None and self.same_nans >= SAME_NANS + MORE_FOR_EACH * n
 
     def read(self, given: Any, point: Array) -> tuple[Array | None, "Residuals"]:
         """A copy of the residuals, or None if they failed and teach nothing; and the form that is known after them."""

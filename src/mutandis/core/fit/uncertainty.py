@@ -133,7 +133,7 @@ class Uncertainty:
             return 0
         if self.finished is not None and latest.began_at >= budget - reserve and not self.task.noisy:
             # That one has shown the cost. Should the search move on, one more at the very end will do.
-            return min(reserve, max(latest.cost, self.n + 1) + len(self.task.pending) + 2)
+            return min(reserve, max(latest.cost, self.n + 1) + len(self.task.pending))
         return reserve
 
     @property
