@@ -88,7 +88,8 @@ def curve_fit(
         raise TypeError(
             f"The number of func parameters={len(start)} must not exceed the number of data points={data.y.size}"
         )
-    options = {"seed": 0} | {name: value for name, value in kwargs.items() if value is not None and name not in IGNORED}
+    options = {name: value for name, value in kwargs.items() if value is not None and name not in IGNORED}
+    options.setdefault("seed", 0)
     most = _most_calls(options, method, len(start))
     limit_evaluations(options, most)
     if "callback" in options:

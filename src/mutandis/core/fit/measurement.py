@@ -25,7 +25,7 @@ class Measurement:
     """Keeps the points near the best one, and from `begin` to `end` the probes. All residuals here are whitened."""
 
     stored = keys("nearby", "centre", "weights", "jacobian", "singles", "pairs", "began_at", "cost")
-    working_version = 1
+    working_version = 2
 
     def __init__(self, chart: Chart, loss: Loss) -> None:
         self.chart = chart
