@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ logger = logging.getLogger("mutandis")
 @record
 @dataclass(frozen=True)
 class Form:
-    """What each evaluation of a run must give."""
+    """What each evaluation must give: several objectives, or in the subclass `Residuals` those of a fit."""
 
     shape: list[int] | None = None
     """None until an evaluation has shown how many residuals there are."""
@@ -48,51 +48,34 @@ class Form:
 
     def read(self, given: Any, point: Array) -> tuple[Array | None, "Form"]:
         """A copy of what came back for `point`, or None if it failed; and the form that is known after it."""
-        noun = "residuals" if self.signs is None else "objectives"
         numbers = as_numbers(given)
         if numbers is None:
-            in_parts = self.signs is None and isinstance(given, list | tuple) and any(map(_is_sequence, given))
-            advice = "; join several sets of residuals with np.concatenate" if in_parts else ""
             raise TypeError(
-                f"the {noun} at {describe(point)} must be an array of real numbers (NaN for a failed evaluation), "
-                f"got {given!r:.200}{advice}"
+                f"the objectives at {describe(point)} must be an array of real numbers (NaN for a failed evaluation), "
+                f"got {given!r:.200}"
             )
         output = numbers.astype(float, order="C")
         if not np.isfinite(output).all():
             return None, self
-        if self.shape is None and output.size:
-            return output, replace(self, shape=list(output.shape))
-        if output.size != self.size or not output.size:
-            expected = f"earlier ones gave {self.size}" if self.size else "a fit needs at least one"
-            expected = expected if self.signs is None else f"the run has {self.size}"
+        if output.size != self.size:
             raise ValueError(
-                f"the evaluation at {describe(point)} gave {output.size} {noun}, but {expected}; return the same "
-                "number every time, or NaN if the evaluation failed"
+                f"the evaluation at {describe(point)} gave {output.size} objectives, but the run has {self.size}; "
+                "return the same number every time, or NaN if the evaluation failed"
             )
         return output, self
 
     def read_all(self, given: Any, points: Array) -> tuple[Array, Array, "Form"]:
         """The values and the outputs of a batch, as `Batch` holds them; and the form that is known after them."""
-        form, rows = self, []
-        for item, point in zip(one_for_each(given, len(points)), points, strict=True):
-            output, form = form.read(item, point)
-            rows.append(output)
-        values = np.array([math.inf if row is None else self.value(row) for row in rows])
-        outputs = np.full((len(rows), form.size), np.inf)
-        for i, row in enumerate(rows):
-            if row is not None and values[i] < math.inf:
-                outputs[i] = row.ravel()
-        if self.signs is not None:
-            outputs[values < np.inf] *= self.signs
-            values = outputs[:, 0].copy()
-        return values, outputs, form
+        outputs = np.full((len(points), self.size), np.inf)
+        for row, item, point in zip(outputs, one_for_each(given, len(points)), points, strict=True):
+            output, _ = self.read(item, point)
+            if output is not None:
+                row[:] = output.ravel() * self.signs
+        return outputs[:, 0].copy(), outputs, self
 
     def value(self, output: Array) -> float:
-        """The one number that stands for an output: the sum of squares, or the first objective."""
-        if self.signs is not None:
-            return float(output.flat[0])
-        with np.errstate(over="ignore"):
-            return float(np.square(output).sum())
+        """The one number that stands for an output: the first objective."""
+        return float(output.flat[0])
 
 
 def one_for_each(given: Any, k: int) -> Sequence[Any]:
