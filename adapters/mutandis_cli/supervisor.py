@@ -11,18 +11,20 @@ import subprocess
 import sys
 import threading
 from contextlib import suppress
+from typing import Any
 
 ENDING, STDOUT, STDERR = "ending.json", "stdout.txt", "stderr.txt"
 # Seconds that a program gets to clean up, before it is killed.
 GRACE = 1.0
 # A job's time limit signals every process. The program's death is no failure if ours follows within these seconds.
 SAME_SIGNAL = 0.2
+# Seconds that it may take to learn that the program has ended.
+JUST_ENDED = 0.1
 
 
-def supervise() -> None:
-    """Run the job on the standard input."""
-    job = json.loads(sys.stdin.buffer.readline())
-    stopped, woken = threading.Event(), threading.Event()
+def supervise(job: dict[str, Any]) -> None:
+    """Run the job's command until it ends, its timeout has passed, or it is no longer wanted."""
+    stopped, ended, woken = threading.Event(), threading.Event(), threading.Event()
 
     def stop(*_: object) -> None:
         stopped.set()
@@ -34,6 +36,7 @@ def supervise() -> None:
 
     def await_program() -> None:
         program.wait()
+        ended.set()
         woken.set()
 
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -50,6 +53,10 @@ def supervise() -> None:
         threading.Thread(target=task, daemon=True).start()
     try:
         woken.wait(job["timeout"] and min(job["timeout"], threading.TIMEOUT_MAX))
+        if not ended.is_set():
+            # Held still, it cannot finish its work unseen while we look for its children.
+            _signal_group(program, "SIGSTOP")
+            ended.wait(JUST_ENDED)
         code = program.returncode
         if code == 0 or (code is not None and not stopped.wait(SAME_SIGNAL if _by_signal(code) else 0)):
             _record(job, code=code)
@@ -63,7 +70,7 @@ def _by_signal(code: int) -> bool:
     return code < 0 or code > 128
 
 
-def _record(job: dict[str, object], **ending: object) -> None:
+def _record(job: dict[str, Any], **ending: object) -> None:
     with open(f"{ENDING}.new", "w", encoding="utf-8") as file:
         json.dump({"command": job["command"]} | ending, file)
     os.replace(f"{ENDING}.new", ENDING)
@@ -80,15 +87,22 @@ def _end(program: "subprocess.Popen[bytes]") -> None:
             for process in family:
                 with suppress(psutil.Error):
                     process.terminate()
+            _signal_group(program, "SIGCONT")
             with suppress(subprocess.TimeoutExpired):
                 program.wait(GRACE)
             for process in family:
                 with suppress(psutil.Error):
                     process.kill()
+    _signal_group(program, "SIGKILL")
+
+
+def _signal_group(program: "subprocess.Popen[bytes]", name: str) -> None:
     if sys.platform != "win32":
         with suppress(OSError):
-            os.killpg(program.pid, signal.SIGKILL)
+            os.killpg(program.pid, getattr(signal, name))
 
 
 if __name__ == "__main__":
-    supervise()
+    line = sys.stdin.buffer.readline()
+    if line.endswith(b"\n"):  # or else `mutandis` has died already
+        supervise(json.loads(line))
