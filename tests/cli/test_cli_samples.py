@@ -5,10 +5,10 @@ import shutil
 from pathlib import Path
 
 import pytest
+from studies import read
 
 from manual import DOCS, ROOT, blocks
 from samples.write_study import fill_in
-from studies import read
 
 
 @pytest.mark.parametrize("sample", sorted(ROOT.glob("tests/samples/study-*")), ids=lambda path: path.name)
