@@ -58,6 +58,7 @@ nav:
       - tutorials/calibrate.md
       - tutorials/tune.md
       - tutorials/trade-off.md
+      - tutorials/filter.md
       - tutorials/benchmark.md
       - tutorials/compose.md
   - How to:
@@ -72,6 +73,9 @@ nav:
       - strategies.md
       - extending.md
       - theory.md
+  - Without Python:
+      - command.md
+      - experiments.md
   - In your toolkit:
       - scipy.md
       - pycma.md
