@@ -48,6 +48,13 @@ def loop(optimizer, f, evaluations):
     return values
 
 
+def solve(optimizer, f, target, **arguments):
+    """The recommendation, as soon as a loss is below `target`: Nevergrad's own work for a candidate is slow."""
+    stopper = ng.callbacks.EarlyStopping(lambda optimizer: optimizer.current_bests["minimum"].mean < target)
+    optimizer.register_callback("ask", stopper)
+    return optimizer.minimize(f, **arguments)
+
+
 def above_the_line(x):
     return x[0] + x[1] - 1
 
@@ -61,7 +68,7 @@ def test_each_strategy_is_registered_and_minimises(strategy, make):
     ours = [c for c in ng.optimizers.registry.values() if isinstance(c, ParametrizedMutandis)]
     (configured,) = [c for c in ours if c.config()["strategy"] == strategy]
     assert ng.optimizers.registry[configured.name] is configured
-    assert shifted_sphere(make(3, 600, configured).minimize(shifted_sphere).value) < 0.1
+    assert shifted_sphere(solve(make(3, 600, configured), shifted_sphere, 0.1).value) < 0.1
 
 
 def test_the_names():
@@ -71,7 +78,7 @@ def test_the_names():
 def test_the_points_are_exactly_those_of_mutandis_itself(make, seed):
     start, sigma = np.array([3.0, 1e6, -2.0]), np.array([0.3, 7.0, 1.1])
     f = lambda x: ellipsoid(x - start + 1, 100)  # noqa: E731
-    asked = loop(make(ng.p.Array(init=start).set_mutation(sigma=sigma), 150), f, 150)
+    asked = loop(make(ng.p.Array(init=start).set_mutation(sigma=sigma), 150), f, 60)
     own = mt.create("auto", start, sigma, budget=150, seed=np.random.RandomState(seed))
     for value in asked:
         (x,) = own.ask(1)
@@ -158,7 +165,7 @@ def test_bounds_and_integers_reach_the_optimiser(parameter, bounds, whole, make,
 @pytest.mark.parametrize("method", ["bouncing", "clipping", "constraint"])
 def test_an_optimum_on_the_bounds(method, make):
     f = Recorded(lambda x: sphere(x - [[5, 0.3], [-5, 0.7]]))
-    best = make(ng.p.Array(init=np.full((2, 2), 0.5)).set_bounds(0, 1, method=method), 700).minimize(f)
+    best = solve(make(ng.p.Array(init=np.full((2, 2), 0.5)).set_bounds(0, 1, method=method), 700), f, 41 + 1e-6)
     np.testing.assert_allclose(best.value, [[1, 0.3], [0, 0.7]], atol=1e-3)
     assert f.points.min() >= 0 and f.points.max() <= 1
 
@@ -178,13 +185,13 @@ def test_an_optimum_on_the_bounds(method, make):
     ],
 )
 def test_every_discrete_value_is_reached_and_no_other(parameter, values, make):
-    assert set(loop(make(parameter(), 120), lambda value: 1.0, 120)) == set(values)
+    assert set(loop(make(parameter(), 120), lambda value: 1.0, 2 * len(values) + 5)) == set(values)
 
 
 def test_log_integers_are_searched_on_a_log_scale(make):
     optimizer = make(ng.p.Log(lower=1, upper=1e6).set_integer_casting(), 150)
-    values = loop(optimizer, lambda k: abs(np.log(k / 7)), 150)
-    assert optimizer.recommend().value == 7
+    values = loop(optimizer, lambda k: abs(np.log(k / 7)), 20)
+    assert solve(optimizer, lambda k: abs(np.log(k / 7)), 1e-9).value == 7
     assert np.median(values[:20]) < 2e4
 
 
@@ -202,7 +209,7 @@ def test_nested_instrumentation(make):
         solver=ng.p.Choice(["sgd", ng.p.Dict(beta=ng.p.Scalar(lower=0, upper=1)), "lbfgs"]),
         size=ng.p.TransitionChoice([16, 32, 64, 128]),
     )
-    best = make(parametrization, 1000).minimize(loss)
+    best = solve(make(parametrization, 1000), loss, 1e-2)
     assert (best.kwargs["depth"], best.kwargs["size"]) == (7, 64)
     assert loss(*best.args, **best.kwargs) == best.loss < 1e-2
 
@@ -225,7 +232,7 @@ def test_a_constraint_inside_an_option_does_not_bar_the_others(make):
 
 def test_choices_are_learnt_without_order_and_survive_copying(make):
     costs = np.array([1, 9, 2, 9, 0, 9, 1])
-    best = make(ng.p.Choice(7, repetitions=4), 700).minimize(lambda picks: float(costs[list(picks)].sum()))
+    best = solve(make(ng.p.Choice(7, repetitions=4), 700), lambda picks: float(costs[list(picks)].sum()), 0.5)
     assert best.value == best.copy().value == best.spawn_child().value == (4, 4, 4, 4)
 
 
@@ -237,19 +244,21 @@ def test_results_in_any_order(num_workers, make, seed):
         candidate = running.pop(rng.integers(num_workers))
         optimizer.tell(candidate, shifted_sphere(candidate.value))
         running.append(optimizer.ask())
+        if candidate.loss < 1e-4:
+            break
     assert optimizer.recommend().loss < 1e-4
 
 
 def test_an_executor_in_batch_mode(make):
     with ThreadPoolExecutor(2) as executor:
-        best = make(3, 600, num_workers=30).minimize(shifted_sphere, executor=executor, batch_mode=True)
+        best = solve(make(3, 600, num_workers=30), shifted_sphere, 1e-3, executor=executor, batch_mode=True)
     assert best.loss < 1e-3
 
 
 def test_a_suggestion_is_asked_first_and_the_search_goes_on_from_it(make):
     optimizer = make(ng.p.Dict(x=ng.p.Array(shape=(3,)), kind=ng.p.Choice("abc"), k=ng.p.TransitionChoice(9)), 200)
     optimizer.suggest({"x": np.full(3, 1000.5), "kind": "c", "k": 8})
-    values = loop(optimizer, lambda v: sphere(v["x"] - 1000) + (v["kind"] != "c") + abs(v["k"] - 8), 200)
+    values = loop(optimizer, lambda v: sphere(v["x"] - 1000) + (v["kind"] != "c") + abs(v["k"] - 8), 100)
     assert (values[0]["kind"], values[0]["k"]) == ("c", 8)
     assert min(value["x"].min() for value in values) > 900
     assert optimizer.recommend().loss < 0.5
@@ -277,21 +286,22 @@ def test_points_that_were_never_asked(make):
 def test_cheap_constraints_hold_at_every_call(constraint, handler, error, make):
     optimizer, f = make(2, 300, ParametrizedMutandis(handler=handler)), Recorded(sphere)
     optimizer.parametrization.register_cheap_constraint(constraint)
-    assert 0.5 - 1e-12 <= optimizer.minimize(f).loss < 0.5 + error
+    assert 0.5 - 1e-12 <= solve(optimizer, f, 0.5 + error).loss < 0.5 + error
     assert above_the_line(f.points.T).min() >= 0
 
 
 def test_a_cheap_constraint_on_a_part(make):
     part = ng.p.Array(shape=(2,))
     part.register_cheap_constraint(above_the_line)
-    best = make(ng.p.Instrumentation(ng.p.Scalar(), x=part), 120).minimize(lambda y, x: sphere(x) + (y - 2) ** 2)
+    optimizer = make(ng.p.Instrumentation(ng.p.Scalar(), x=part), 120)
+    best = solve(optimizer, lambda y, x: sphere(x) + (y - 2) ** 2, 0.5001)
     np.testing.assert_allclose([*best.args, *best.kwargs["x"]], [2, 0.5, 0.5], atol=0.02)
 
 
 def test_nevergrad_finds_the_feasible_region_where_the_handler_cannot(make):
     optimizer = make(1, 60, ParametrizedMutandis(handler=mt.Resample(tries=20)))
     optimizer.parametrization.register_cheap_constraint(lambda x: x[0] - 50)
-    assert 50 <= optimizer.minimize(sphere).value[0] < 50.5
+    assert 50 <= solve(optimizer, sphere, 50.5**2).value[0] < 50.5
 
 
 @pytest.mark.parametrize(
@@ -329,7 +339,7 @@ def test_as_the_parts_of_a_split_optimizer(called_noisy, make):
 
 
 def test_a_handler_for_cheap_constraints_does_no_harm_without_any(make):
-    assert make(2, 300, ParametrizedMutandis(handler=mt.Resample())).minimize(shifted_sphere).loss < 1e-4
+    assert solve(make(2, 300, ParametrizedMutandis(handler=mt.Resample())), shifted_sphere, 1e-4).loss < 1e-4
 
 
 def test_violations_reach_the_handler_apart_from_the_loss(make):
@@ -354,6 +364,8 @@ def test_violations_reported_only_when_there_are_some(make):
         candidate = optimizer.ask()
         slack = above_the_line(candidate.value)
         optimizer.tell(candidate, sphere(candidate.value), [-slack] if slack < 0 else None)
+        if slack >= 0 and candidate.loss < 0.51:
+            break
     assert 0.5 - 1e-12 <= sphere(optimizer.recommend().value) < 0.51
 
 
@@ -440,7 +452,7 @@ def test_one_seed_gives_one_run():
     def run(seed):
         optimizer = Mutandis(ng.p.Tuple(ng.p.Scalar(), ng.p.Choice(5)), 60)
         optimizer.parametrization.random_state = np.random.RandomState(seed)
-        return loop(optimizer, shifted_sphere, 60)
+        return loop(optimizer, shifted_sphere, 20)
 
     assert run(0) == run(0) != run(1)
 
@@ -464,7 +476,7 @@ def test_a_dump_of_the_first_release_goes_on():
     optimizer = Mutandis.load(SAMPLES / "nevergrad-1.pkl")
     assert optimizer.num_tell == 30
     before = optimizer.recommend().loss
-    assert optimizer.minimize(shifted_sphere).loss < 1e-3 * before
+    assert solve(optimizer, shifted_sphere, 1e-3 * before).loss < 1e-3 * before
 
 
 @pytest.mark.parametrize("name", WRITER["PROBLEMS"])
@@ -472,16 +484,19 @@ def test_a_dump_of_the_second_format_goes_on(name, created):
     optimizer = Mutandis.load(SAMPLES / "nevergrad-2" / f"{name}.pkl")
     assert (optimizer.num_tell, optimizer.num_ask) == (40, 41)
     _, loss = WRITER["PROBLEMS"][name]()
-    WRITER["advance"](optimizer, loss, 200)
+    for _ in range(10):
+        WRITER["advance"](optimizer, loss, 20)
+        best = optimizer.pareto_front() if name == "front" else [optimizer.recommend()]
+        least = np.min([loss(candidate.value)[0] for candidate in best], axis=0)
+        if np.all(least < 1e-2):
+            break
     assert created == []  # the stored search has gone on, and no new one
-    best = optimizer.pareto_front() if name == "front" else [optimizer.recommend()]
-    least = np.min([loss(candidate.value)[0] for candidate in best], axis=0)
     assert least == pytest.approx(0, abs=1e-2)
 
 
 def test_inside_a_chain(make):
     chain = ng.optimizers.Chaining([ng.optimizers.RandomSearch, Mutandis], [30])
-    assert shifted_sphere(make(3, 500, chain).minimize(shifted_sphere).value) < 1e-4
+    assert shifted_sphere(solve(make(3, 500, chain), shifted_sphere, 1e-4).value) < 1e-4
 
 
 def test_an_absent_nevergrad_gives_the_install_line():

@@ -29,15 +29,19 @@ def feasible(trial):
     return max(constraints_of(trial).values(), default=0) <= 0
 
 
-def solve(objective, trials, sampler, target=1e-6, **arguments):
-    """The study, ended once its best feasible value is below `target`."""
+def below(target):
+    """A callback that ends a study once a feasible value is below `target`."""
 
     def enough(study, trial):
         if trial.state.name == "COMPLETE" and trial.value < target and feasible(trial):
             study.stop()
 
+    return enough
+
+
+def solve(objective, trials, sampler, target=1e-6, **arguments):
     study = optuna.create_study(sampler=sampler, **arguments)
-    study.optimize(objective, trials, catch=(ZeroDivisionError,), callbacks=[enough])
+    study.optimize(objective, trials, catch=(ZeroDivisionError,), callbacks=[below(target)])
     return study
 
 
@@ -115,6 +119,18 @@ def test_constraints_whose_keys_differ_between_trials(sampler):
         return value
 
     assert solve(objective, 1500, sampler, target=1e-4).best_params == pytest.approx({"x": 2, "y": -1}, abs=0.02)
+
+
+@pytest.mark.xfail(reason="the default strategy needs a slope on the feasible side of a constraint", strict=False)
+@pytest.mark.parametrize(
+    ("constraint", "error"),
+    [(lambda x: max(0, 1 - x), 0.02), (lambda x: float(x < 1), 0.2), (lambda x: -math.inf if x > 1.5 else 1 - x, 0.02)],
+    ids=["hinge", "0 or 1", "-inf inside"],
+)
+def test_constraints_that_say_little(constraint, error, seed):
+    sampler = MutandisSampler(seed=seed, constraints_func=lambda trial: [constraint(trial.params["x"])])
+    study = solve(lambda t: sum(t.suggest_float(name, -5, 5) ** 2 for name in "xy"), 100, sampler, target=1 + error)
+    assert 1 <= study.best_value < 1 + error
 
 
 def above_the_line(trial):
@@ -228,7 +244,7 @@ def test_the_search_starts_from_a_good_trial_from_elsewhere(how, seed):
     else:
         space = dict.fromkeys("xy", optuna.distributions.FloatDistribution(-50, 50))
         study.add_trial(optuna.trial.create_trial(params={"x": 39, "y": 41}, distributions=space, value=0.08))
-    study.optimize(well, 120)
+    study.optimize(well, 120, callbacks=[below(1e-4)])
     assert study.best_value < 1e-4
 
 
@@ -272,7 +288,7 @@ def test_the_conditions_that_trials_show(seed):
 
 def test_a_range_that_changes(sampler):
     study = solve(lambda t: (t.suggest_float("x", -5, 0) - 1) ** 2, 30, sampler)
-    study.optimize(lambda t: (t.suggest_float("x", -5, 5) - 1) ** 2, 150)
+    study.optimize(lambda t: (t.suggest_float("x", -5, 5) - 1) ** 2, 150, callbacks=[below(1e-4)])
     assert study.best_value < 1e-4
 
 
@@ -304,12 +320,14 @@ def test_results_in_any_order_and_some_never(sampler, seed):
         values = {trials[i]: bowl(trials[i]) for i in rng.permutation(8)}
         for trial in list(values)[1:]:
             study.tell(trial, values[trial])
+        if study.best_value < 1e-4:
+            break
     assert study.best_value < 1e-4
 
 
 def test_threads(sampler):
     study = optuna.create_study(sampler=sampler)
-    study.optimize(bowl, 300, n_jobs=4)
+    study.optimize(bowl, 300, n_jobs=4, callbacks=[lambda s, t: t.number > 30 and t.value < 1e-4 and s.stop()])
     assert study.best_value < 1e-4
     assert len({tuple(point.values()) for point in points(study)[:30]}) >= 28
 

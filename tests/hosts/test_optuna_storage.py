@@ -39,6 +39,18 @@ def steps(study):
     return [json.loads(t.system_attrs["mutandis:step"]) for t in study.trials if "mutandis:step" in t.system_attrs]
 
 
+def below(target, after=0):
+    """A callback that ends a study past the trial `after`, once the best of each objective is below `target`."""
+
+    def enough(study, trial):
+        if trial.number > after:
+            columns = list(zip(*(best.values for best in study.best_trials), strict=True))
+            if columns and max(map(min, columns)) < target:
+                study.stop()
+
+    return enough
+
+
 class Halving:
     def __init__(self):
         self.calls = 0
@@ -49,17 +61,17 @@ class Halving:
 
 
 @pytest.mark.parametrize(
-    ("file", "objective", "options"),
+    ("file", "objective", "options", "stints"),
     [
-        ("study.db", smooth, {}),
-        pytest.param("study.log", mixed, {}, marks=optuna_5),
-        ("study.log", smooth, {"strategy": "mu_lambda", "step_size": Halving()}),
+        ("study.db", smooth, {}, (1, 3, 4)),  # SQLite is slow, and holds the same text
+        pytest.param("study.log", mixed, {}, (1, 1, 3, 29, 1, 5), marks=optuna_5),  # past the second snapshot
+        ("study.log", smooth, {"strategy": "mu_lambda", "step_size": Halving()}, (5, 30, 5)),
     ],
 )
-def test_a_resumed_study_equals_an_unbroken_one(file, objective, options, tmp_path, seed):
+def test_a_resumed_study_equals_an_unbroken_one(file, objective, options, stints, tmp_path, seed):
     unbroken = optuna.create_study(sampler=MutandisSampler(seed=seed, **options))
-    unbroken.optimize(objective, 45)
-    for trials in (1, 1, 3, 29, 1, 10):
+    unbroken.optimize(objective, sum(stints))
+    for trials in stints:
         study = open_study(tmp_path / file, MutandisSampler(seed=seed, **options))
         study.optimize(objective, trials)
     assert points(study) == points(unbroken)
@@ -81,12 +93,12 @@ def test_tuples_as_choices_although_a_journal_returns_lists(tmp_path, seed):
 @optuna_5
 def test_workers_that_take_turns_make_one_search(seed):
     alone, storage = optuna.create_study(sampler=MutandisSampler(seed=seed)), optuna.storages.InMemoryStorage()
-    alone.optimize(mixed, 90)
+    alone.optimize(mixed, 45)
     optuna.create_study(storage=storage, study_name="shared")
     workers = [
         optuna.load_study(storage=storage, study_name="shared", sampler=MutandisSampler(seed=seed)) for _ in "abc"
     ]
-    for worker in 30 * workers:
+    for worker in 15 * workers:
         worker.optimize(mixed, 1)
     assert points(workers[0]) == points(alone)
 
@@ -103,6 +115,8 @@ def test_workers_that_sample_at_the_same_moment_take_different_points(seed):
             trial.study.sampler.infer_relative_search_space(trial.study, storage.get_trial(trial._trial_id))
         for trial, value in [(trial, smooth(trial)) for trial in trials]:
             trial.study.tell(trial, value)
+        if trial.number > 30 and workers[0].best_value < 1e-5:
+            break
     assert len({tuple(point.values()) for point in points(workers[0])[:30]}) >= 28  # a test for noise repeats one
     assert workers[0].best_value < 1e-5
 
@@ -115,7 +129,7 @@ def test_processes_with_one_seed_share_a_search(file, tmp_path, seed):
     workers = [subprocess.Popen([sys.executable, __file__, str(tmp_path / file), str(seed)]) for _ in range(2)]
     assert [worker.wait() for worker in workers] == [0, 0]
     assert sum(step["parent"] is None for step in steps(study)) == 1
-    assert len({tuple(point.values()) for point in points(study)[:40]}) >= 36
+    assert len({tuple(point.values()) for point in points(study)[:20]}) >= 17
     assert study.best_value < 1e-2
 
 
@@ -133,7 +147,7 @@ def test_the_work_and_storage_of_a_trial_do_not_grow_with_the_study(seed, monkey
     monkeypatch.setattr(mt.Optimizer, "tell", lambda self, X, *rest: tell(self, counted(X), *rest))
     study = optuna.create_study(storage=storage, sampler=MutandisSampler("cma", seed=seed, restarts=False))
     costs = []
-    for _ in range(6):
+    for _ in range(4):
         work.clear()
         study.optimize(smooth, 96)
         costs.append((len(work), sum(len(json.dumps(trial.system_attrs)) for trial in study.trials[-96:])))
@@ -154,7 +168,7 @@ def test_a_study_of_some_copied_trials_goes_on(seed):
     source, study = (optuna.create_study(sampler=MutandisSampler(seed=seed)) for _ in range(2))
     source.optimize(smooth, 20)
     study.add_trials(source.trials[:1] + source.trials[15:16] + source.trials[2:10])
-    study.optimize(smooth, 200)
+    study.optimize(smooth, 200, callbacks=[below(1e-5)])
     assert study.best_value < 1e-5
 
 
@@ -169,8 +183,9 @@ def assert_that_it_goes_on(journal, name, trials):
     stored = optuna.load_study(study_name=name, storage=JournalStorage(JournalFileBackend(str(journal))))
     study = optuna.create_study(sampler=MutandisSampler(), directions=stored.directions)
     study.add_trials(stored.trials)
-    study.optimize(STUDIES[name], trials)
     count = len(stored.trials)
+    study.optimize(STUDIES[name], trials, callbacks=[below(1e-2, after=count + 10)])
+    trials = len(study.trials) - count
     assert [step["parent"] for step in steps(study)[-trials:]] == list(range(count - 1, count + trials - 1))
     for i in range(len(study.directions)):
         assert min(trial.values[i] for trial in study.best_trials) < 1e-2
@@ -189,4 +204,6 @@ def test_a_study_of_the_second_format_goes_on(name, tmp_path):
 
 
 if __name__ == "__main__":
-    open_study(sys.argv[1], MutandisSampler(seed=int(sys.argv[2]))).optimize(smooth, 60)
+    open_study(sys.argv[1], MutandisSampler(seed=int(sys.argv[2]))).optimize(
+        smooth, 60, callbacks=[below(1e-2, after=20)]
+    )

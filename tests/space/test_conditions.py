@@ -126,7 +126,7 @@ def test_a_fit_has_errors_for_the_active_variables(seed):
         return p["height"] * (np.exp(-p["rate"] * t) if p["law"] == "decay" else 1 + p["slope"] * t) - data
 
     flat = mt.least_squares(lambda x: x[0] * np.exp(-x[1] * t) - data, [1, 1], seed=seed)
-    fit = mt.least_squares(residuals, space, budget=300, seed=seed)
+    fit = mt.least_squares(residuals, space, budget=150, seed=seed)
     assert list(fit.stderr) == list(fit.x) == ["law", "height", "rate"]
     assert [fit.stderr["height"], fit.stderr["rate"]] == pytest.approx(flat.stderr, rel=1e-2)
 

@@ -202,7 +202,7 @@ def test_a_fit_has_its_errors_by_name_and_in_the_users_units(seed):
     data = 2 * np.exp(-0.7 * t) + 0.01 * np.cos(40 * t)
     flat = mt.least_squares(lambda x: x[0] * np.exp(-x[1] * t) - data, [1, 1], seed=seed)
     space = {"height": 1, "rate": mt.Real(1e-2, 1e2, log=True), "law": mt.Choice([np.cos, np.exp])}
-    fit = mt.least_squares(lambda p: p["height"] * p["law"](-p["rate"] * t) - data, space, budget=300, seed=seed)
+    fit = mt.least_squares(lambda p: p["height"] * p["law"](-p["rate"] * t) - data, space, budget=150, seed=seed)
     assert fit.x["law"] is np.exp
     assert [fit.stderr["height"], fit.stderr["rate"]] == pytest.approx(flat.stderr, rel=1e-2)
     assert math.isnan(fit.stderr["law"])
