@@ -1,5 +1,6 @@
 """Variables that exist only under some values of others."""
 
+import io
 import itertools
 import json
 import math
@@ -102,6 +103,25 @@ def test_a_variable_that_held_ones_rule_out_is_not_searched():
     rbf = variables.neighbour(variables.x0, 1, 1)
     assert variables.active(rbf).tolist() == [False, True, False, True]
     assert variables.holding(variables.levels > 0, rbf, variables.sigma0).free.tolist() == [False, False, False, True]
+
+
+def test_a_constraint_gets_the_active_variables(seed):
+    def least_gamma(p):
+        assert set(p) == names_of(p)
+        return 2 - p.get("gamma", 2)
+
+    result = mt.minimize(loss, SPACE, constraints=least_gamma, budget=60, seed=seed)
+    assert result.x["gamma"] >= 2
+    assert result.fun < 3
+
+
+def test_a_warm_start_takes_a_history_with_empty_cells(seed):
+    pandas = pytest.importorskip("pandas")
+    first = mt.minimize(loss, SPACE, budget=20, noisy=False, seed=seed, history=True)
+    table = pandas.read_csv(io.StringIO(pandas.DataFrame(first.history).to_csv(index=False)))
+    second = mt.minimize(loss, SPACE, budget=10, noisy=False, seed=seed, history=True, warm_start=table)
+    assert second.fun <= first.fun + 1e-12
+    assert {"kernel": "linear"} not in second.history.x[-10:]
 
 
 def test_tell_looks_at_active_variables_only():

@@ -20,6 +20,7 @@ from mutandis.space.named import Named
         (mt.Real(1e9, 1e9 + 0.2, step=0.1), [1e9, 1000000000.1, 1000000000.2]),
         (mt.Real(1e-12, 4e-12, step=1e-12), [1e-12, 2e-12, 3e-12, 4e-12]),
         (mt.Integer(3, 15, step=4), [3, 7, 11, 15]),
+        (mt.Integer(1, 3, step=1, log=True), [1, 2, 3]),
         (mt.Choice([16, 32, 64], ordered=True), [16, 32, 64]),
     ],
 )

@@ -23,7 +23,8 @@ def field_of(entry: Any) -> Field:
     if isinstance(entry, Choice):
         return Options(entry)
     if isinstance(entry, Real | Integer):
-        return Numbers(entry) if entry.step is None else Grid(entry)
+        takes_every_value = entry.step is None or (isinstance(entry, Integer) and np.array_equal(entry.step, 1))
+        return Numbers(entry) if takes_every_value else Grid(entry)
     if isinstance(entry, bool | tuple) or as_floats(entry) is None:  # a pair is likely meant as a range
         raise TypeError(
             f"expected mt.Real, mt.Integer, mt.Choice, or a number or array to start at; got {entry!r:.100}"

@@ -27,7 +27,7 @@ class Grid(Numbers):
         self._decimals = max(map(_decimals, np.unique([self.origin, self.step]).tolist()), default=0)
         self.lower = np.where(self.low >= -HUGE, 0.0, -np.inf)
         self.upper = self._upper(kind)
-        self.start = self._position(self.first, ARITHMETIC)
+        self.start = self.read(self.first.reshape(self.shape))
         if kind.start is not None and (self.start % 1).any():
             raise ValueError(f"the start {kind.start!r:.100} is not on the grid of steps of {kind.step!r:.100}")
         self.start = np.rint(self.start).clip(self.lower, self.upper) + 0.0

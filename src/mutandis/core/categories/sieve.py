@@ -75,8 +75,8 @@ class Sieve:
         cheap, variables = self._task.constraints, self._task.space.variables
         if cheap is None or (cheap(x[None]) <= 0).all():
             return x
-        if not variables.integer.all():
-            numbers = variables.levels == 0
+        if (~variables.integer & variables.active(x)).any():
+            numbers = (variables.levels == 0) & ~variables.deciding & variables.active(x)
             narrowed = cheap.of(variables.holding(~numbers, x, variables.sigma0))
             moved = x.copy()
             moved[numbers], feasible = project(x[numbers], np.diag(variables.sigma0[numbers]), narrowed)
