@@ -174,7 +174,7 @@ def as_cell(value: Any, decimal_comma: bool = False) -> str:
         return f"'{value}" if value.lstrip("' ").startswith(FORMULA) else value
     if isinstance(value, bool):
         return str(value).lower()
-    return repr(value).replace(".", "," if decimal_comma else ".")
+    return repr(value).removesuffix(".0").replace(".", "," if decimal_comma else ".")
 
 
 def plain(cell: str) -> str:

@@ -23,7 +23,7 @@ def told(desk):
 
 
 def test_the_start_comes_first_and_the_best_row_within_the_limit_wins(told):
-    assert list(read()[0].values())[:4] == ["1", "200.0", "35", "wheat"]
+    assert list(read()[0].values())[:4] == ["1", "200", "35", "wheat"]
     result = told.result()
     assert (result["nfev"], result["fun"], result["id"], result["info"]["cost"]) == (3, 7.0625, "2", 2)
     assert result["x"]["heat"] == float(read()[1]["heat"])
@@ -125,7 +125,7 @@ def test_another_file_needs_only_ids_and_results_and_fills_the_table(told):
     for _ in range(2):
         assert told("tell", "monday.csv") == told("tell") == 0
         assert (told.result()["nfev"], told.result()["x"]["heat"]) == (5, 170)
-    assert [(row["heat"], row["taste"]) for row in read()[3:]] == [("170.0", "9.0"), ("201.5", "2.0")]
+    assert [(row["heat"], row["taste"]) for row in read()[3:]] == [("170", "9"), ("201.5", "2")]
     write([{"id": "4", "taste": "1", "cost": "1"}], "tuesday.csv")
     assert "row 2: id 4 has been told" in told.refuses("tell", "tuesday.csv")
 

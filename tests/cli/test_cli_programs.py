@@ -176,7 +176,7 @@ def test_a_run_that_is_broken_off_leaves_no_process_and_repeats_nothing(desk, ha
     until(lambda: all(map(is_gone, words("pids"))))
     assert desk("run") == 0
     assert len(words("calls")) == len(read()) == 6
-    assert sorted(words("calls")) == sorted(f"{row['x']},{row['y']}" for row in read())
+    assert sorted(words("calls")) == sorted(f"{float(row['x'])},{float(row['y'])}" for row in read())
 
 
 def test_an_evaluation_that_ended_just_before_a_crash_is_not_repeated(desk):

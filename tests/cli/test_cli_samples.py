@@ -8,11 +8,15 @@ import pytest
 from studies import read
 
 from manual import DOCS, ROOT, blocks
-from samples.write_study import fill_in
+from samples.problems import RELEASED
+from samples.write_study import fill_in, write
 
 
 @pytest.mark.parametrize("sample", sorted(ROOT.glob("tests/samples/study-*")), ids=lambda path: path.name)
 def test_a_stored_study_opens_whole_and_goes_on(desk, sample):
+    if int(sample.name.removeprefix("study-")) not in RELEASED:  # its format may still change
+        write(sample := Path("fresh"))
+        desk.capsys.readouterr()
     shutil.copytree(sample, ".", dirs_exist_ok=True)
     stored, result = json.loads(Path("result.json").read_text()), desk.result()
     assert desk.err == ""  # the checkpoint was used, not rebuilt
