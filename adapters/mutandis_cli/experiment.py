@@ -1,5 +1,6 @@
 """`mutandis ask` and `mutandis tell`."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from mutandis_cli import report
@@ -61,7 +62,8 @@ def tell(study: Study, path: Path | None) -> None:
         own_sheet = sheet if is_own else Sheet.own(study)
         found = changes(sheet, state.journal.rows, lambda taken: state.new_ids([*taken, *own_sheet.ids()]))
         before = {row.id for row in state.results}
-        state.record(found.rows)
+        deleted = [row for row in state.having(Status.ASKED) if is_own and row.id not in found.places]
+        state.record(found.rows + [replace(row, status=Status.SKIPPED) for row in deleted])
         state.save()
         new = [row for row in state.results if row.id not in before]
         failed = sum(row.status is Status.FAILED for row in new)
@@ -70,6 +72,8 @@ def tell(study: Study, path: Path | None) -> None:
             print(f"Corrected {correction}.")
         if between := [row.id for row in new if study.on_steps(row.point) != row.point]:
             note(f"Id {listed(between)} has a setting between two steps, which the search takes for the nearer.")
+        if deleted:
+            note(f"No longer waiting for id {listed(row.id for row in deleted)}, which the table has lost.")
         if found.partial:
             note(f"Still waiting for the other results of row {listed(found.partial)}.")
         sheet.warn_if_open("What you have not saved there was not read.")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from mutandis_cli.messages import Refused
 from mutandis_cli.notation import GAPS, Notation, is_number
-from mutandis_cli.table import Table, folded, plain, read_table
+from mutandis_cli.table import Table, folded, read_table
 
 # The program's table may fall short of the measured range by this share of it, as rounding makes it do.
 SHORTFALL = 1e-4
@@ -20,6 +21,7 @@ class Curve:
     """One column of a table, which is given by its heading or by its number from 1."""
 
     table: Table
+    name: str | int
     column: int
     rows: list[int]
 
@@ -40,11 +42,14 @@ class Curve:
         if isinstance(column, str):
             for row in rows:
                 table.check_width(row)
-        return cls(table, index, rows)
+        return cls(table, column, index, rows)
 
     def numbers(self, column: int | None = None) -> np.ndarray:
         """Those of this column or of another, with NaN for the gaps."""
         column = self.column if column is None else column
+        if not any("," in "".join(row) for row in self.table.rows):
+            with suppress(ValueError, IndexError):  # plain numbers, as programs write long tables, are read quickly
+                return np.array([float(self.table.rows[row][column].replace("_", "?")) for row in self.rows])
         notation = self.table.notation([column])
         if not notation.decimal:
             notation = self.table.notation(range(len(self.table.rows[self.rows[0]])))
@@ -54,7 +59,7 @@ class Curve:
         """The numbers of another column in the `wanted` rows, which must all have one."""
         numbers = self.numbers(column)
         for lacking in np.flatnonzero(wanted & ~np.isfinite(numbers)):
-            heading = self.table.cell(self.table.header, column)
+            heading = self.table.cell(self.table.header, column) or f"column {column + 1}"
             raise Refused(f"{self.table.place(self.rows[lacking])}: it has a value, but no number for {heading}")
         return numbers[wanted]
 
@@ -97,16 +102,18 @@ class Measured:
         weighted = (self.values / self.errors)[~np.isnan(self.values)]
         return f"{len(weighted)} values whose sizes add up to {math.fsum(np.abs(weighted)):.8g}"
 
-    def residuals(self, computed: Curve, fitted: Collection[str]) -> tuple[np.ndarray, str]:
+    def residuals(self, computed: Curve, fitted: Collection[str | int | None]) -> tuple[np.ndarray, str]:
         """The weighted differences at the measured values, and a phrase that says how the rows were paired.
 
         If both tables have the program's first column, and it is not among the `fitted` ones, it pairs them.
         """
         values, present = computed.numbers(), ~np.isnan(self.values)
-        heading = plain("".join(computed.table.rows[computed.table.header][:1])).lstrip("#% ")
-        is_axis = heading and folded(heading) not in map(folded, fitted)
-        axis = self.curve.table.column(heading) if is_axis else None
-        if axis is not None and is_number(computed.table.cell(computed.rows[0], 0)):
+        heading = computed.table.cell(computed.table.header, 0).lstrip("#% ")
+        axis = self.curve.table.column(heading) if heading else None
+        if isinstance(computed.name, int):
+            heading, axis = "column 1", 0
+        is_fitted = computed.column == 0 or 1 in fitted or folded(heading) in [folded(str(name)) for name in fitted]
+        if axis is not None and not is_fitted and is_number(computed.table.cell(computed.rows[0], 0)):
             grid = computed.places(0, np.full(len(values), True))
             values, pairing = _at(self.curve.places(axis, present), grid, values, heading), f"paired by {heading}"
         elif len(values) == len(self.values):

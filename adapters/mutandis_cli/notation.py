@@ -73,9 +73,12 @@ def is_rounded(written: Decimal, exact: float) -> bool:
 
 def _tidy(cell: str) -> str:
     """In ASCII and lower case, without a currency's sign and the spaces or apostrophes that group digits."""
-    text = unicodedata.normalize("NFKC", cell) if not re.search("[²³¹⁰-⁹]", cell) else cell
-    text = re.sub(r"\s*[$€£¥]\s*", "", text, count=1) if re.search(r"^\s*-?[$€£¥]|[$€£¥]\s*$", text) else text
+    if PLAIN.fullmatch(cell):
+        return cell
+    has_power = re.search("[²³¹⁰-⁹]", cell)  # normalising would turn 10² into 102
+    text = cell if has_power else unicodedata.normalize("NFKC", cell)
     text = text.strip().lstrip("'").lower().replace("−", "-").replace("–", "-")
+    text = re.sub(r"^(-?)[$€£¥] ?| ?[$€£¥]$", r"\1", text)
     return re.sub(r"(?<=\d)[ '’](?=\d{3}(?!\d))", "", text)
 
 

@@ -39,7 +39,7 @@ class Outcome:
 def read_outputs(study: Study, folder: Path) -> Outcome:
     """All outputs. One that is missing or unreadable makes the evaluation a failure."""
     outcome, residuals, failures = Outcome(), {}, []
-    fitted = [str(output.column) for output in study.fits]
+    fitted = [output.column for output in study.fits]
     for output in study.outputs:
         path = folder / (output.file or STDOUT)
         try:

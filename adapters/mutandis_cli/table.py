@@ -66,7 +66,9 @@ class Table:
         return plain(row[column]) if column is not None and column < len(row) else ""
 
     def check_width(self, index: int) -> None:
-        """Refuse a row in which an unquoted decimal comma may have shifted the cells."""
+        """Refuse a row whose cells may have shifted: by a gap between spaces, or an unquoted decimal comma."""
+        if self.separator == " " and len(self.rows[index]) != len(self.rows[self.header]):
+            raise Refused(f"{self.place(index)}: it has not one word for each heading; separate the cells with commas")
         beyond = self.rows[index][len(self.rows[self.header]) :]
         if self.separator == "," and beyond and re.fullmatch(r"\s*[-+.\deE]*\d\s*", beyond[0]):
             raise Refused(
@@ -108,7 +110,7 @@ class Table:
         """Replace the file in one step."""
         buffer = io.StringIO()
         # With both characters in the line end, a cell that holds either is quoted.
-        writer = csv.writer(buffer, delimiter=self.separator, lineterminator="\r\n")
+        writer = csv.writer(buffer, delimiter=self.separator.replace(" ", ","), lineterminator="\r\n")
         for row in self.rows:
             writer.writerow(row)
             buffer.seek(buffer.tell() - 2)

@@ -88,7 +88,7 @@ def _identify(entries: list[Entry], known: Mapping[str, Row], source: str) -> No
         return row.status is entry.status and same_values
 
     def was_asked(entry: Entry, row: Row) -> bool:
-        return row.status is Status.ASKED
+        return not row.counts and not row.values
 
     def was_corrected(entry: Entry, row: Row) -> bool:
         return row.source == source and entry.status is not Status.ASKED
@@ -163,7 +163,8 @@ def _setting(name: str, keys: Mapping[str, Any], typed: Any) -> Any:
 
 def _correction(study: Study, old: Row, new: Row, is_own: bool) -> str:
     """What has changed in a row that was told. Only the study's own table may correct one."""
-    if not old.counts and old.status is not Status.SKIPPED:
+    was_told = old.counts or (old.status is Status.SKIPPED and old.values)
+    if not was_told:
         return ""
     settings = _differences(old.point, new.point, study.variables)
     results = _differences(old.values, new.values, [output.name for output in study.outputs if output.has_role])

@@ -115,6 +115,7 @@ def test_a_deleted_request_frees_its_budget_and_a_deleted_result_comes_back(told
     write([row for row in read() if row["id"] in "13"])
     told("tell")
     assert "skip" in told.err
+    assert "No longer waiting for id 4" in told.err
     assert told("ask", "-n", 9) == 0
     assert [(row["id"], row["taste"]) for row in read()[2:]] == [("2", "7.0625"), ("5", ""), ("6", "")]
     assert told("ask") == 1

@@ -95,6 +95,13 @@ def test_measured_data_are_paired_with_the_programs_by_its_first_column(tmp_path
     assert pairing == "paired by t"
 
 
+def test_tables_without_a_header_are_paired_by_their_first_columns(tmp_path):
+    (tmp_path / "measured.csv").write_text("time;voltage\n0,5;1\n")
+    (tmp_path / "out.dat").write_text(" 0.0E+00  1.0E+00\n 1.0E+00  4.0E+00\n")
+    data = Measured.read(tmp_path / "measured.csv", 2, 1)
+    assert data.residuals(Curve.read(tmp_path / "out.dat", 2), [2])[0].tolist() == [1.5]
+
+
 @pytest.mark.parametrize(
     ("measured", "message"),
     [
@@ -105,6 +112,7 @@ def test_measured_data_are_paired_with_the_programs_by_its_first_column(tmp_path
         ('t,v\n0,"1\n1,2\n', "is a quotation mark left open?"),
         ("t,v\n#DIV/0!,1\n1,2\n", "row 2: '#DIV/0!' is not a number"),
         ("t,v\n0,1\n,2\n", "row 3: it has a value, but no number for t"),
+        ("t v n\n0 1 7\n1 7\n", "row 3: it has not one word for each heading"),
         ("t,u\n0,1\n", "no header with the column v"),
     ],
 )
