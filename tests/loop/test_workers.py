@@ -1,22 +1,20 @@
 """Evaluation on processes and on executors."""
 
 import contextlib
-import heapq
 import itertools
 import multiprocessing
 import os
-import queue
 import signal
 import sys
 import threading
 import time
-from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from simulated import Simulated
 
 import mutandis as mt
-from mutandis.loop import executors
 from support import Recorded, ellipsoid, rosenbrock, sphere
 
 
@@ -45,38 +43,6 @@ def once(tmp_path):
         return True
 
     return once
-
-
-class Simulated:
-    """An executor on a simulated clock, whose evaluations take from 1 to 10 units of time.
-
-    It is also the queue that the loop waits on, which is where the clock moves.
-    """
-
-    def __init__(self, workers, seed, monkeypatch):
-        self._max_workers, self.rng = workers, np.random.default_rng(seed)
-        self.now, self.work, self.running = 0.0, 0.0, []
-        monkeypatch.setattr(executors, "Queue", lambda: self)
-
-    def submit(self, f, x):
-        duration, future = self.rng.uniform(1, 10), Future()
-        self.work += duration
-        heapq.heappush(self.running, (self.now + duration, future, f(x)))
-        assert len(self.running) <= self._max_workers
-        return future
-
-    def put(self, future):
-        pass
-
-    def empty(self):
-        return True
-
-    def get(self, timeout):
-        if not self.running:
-            raise queue.Empty
-        self.now, future, outcome = heapq.heappop(self.running)
-        future.set_result(outcome)
-        return future
 
 
 def test_no_worker_waits_and_sixteen_are_far_sooner_than_one(seed, monkeypatch):

@@ -76,7 +76,7 @@ class Verdict:
     def converged(self, answer: Answer, reasons: Mapping[str, str]) -> bool:
         """Whether a search around `answer` has found nothing better."""
         sound = self._is_sound(answer, reasons.keys() - {"cap"})
-        return sound and not self.best.is_flat and self.evolution.converged_at(answer)
+        return sound and not self.best.is_flat and (self._has_seen_all() or self.evolution.converged_at(answer))
 
     def message(self, answer: Answer, reasons: Mapping[str, str]) -> str:
         """What is wrong with `answer`, if anything, and why the run ended."""
@@ -99,6 +99,12 @@ class Verdict:
         if answer.feasible and self.tally.barred < self.best.value < math.inf:
             notes.append(f"a costly constraint, {COSTLY}, is active: better values were found beyond it")
         return "; ".join(notes)
+
+    def _has_seen_all(self) -> bool:
+        """Whether every point of the space has given its exact value."""
+        if self.repeats is None or self.evolution.strategy.task.noisy or self.tally.failures > self.tally.withheld:
+            return False
+        return len(self.repeats.known) >= self.repeats.size
 
     @staticmethod
     def _is_sound(answer: Answer, reasons: Iterable[str]) -> bool:

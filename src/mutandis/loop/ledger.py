@@ -58,6 +58,16 @@ class Ledger:
         budget = self.engine.task.budget
         return sys.maxsize if budget is None else max(budget - self.finished, 0)
 
+    @property
+    def unasked(self) -> float:
+        """How many more points are worth asking for while these are out. Past that, `ask` would give repeats."""
+        engine = self.engine
+        if self.outage.control is not None or (self.outage.lost and engine.stop()):
+            return 0
+        if not self.points or engine.repeats is None or engine.task.noisy:
+            return math.inf
+        return engine.repeats.unseen - len(self.points)
+
     def history(self) -> Table | None:
         """The told evaluations, if they are kept."""
         if self.recorder is None:

@@ -119,8 +119,8 @@ class Dispatcher:
         room = min(self.pool.free(), ledger.room - len(self.submitted))
         if room <= 0:
             return
-        missing = room + len(self.submitted) - len(ledger.points)
-        if missing > 0 and ledger.outage.control is None and not (ledger.outage.lost and ledger.engine.stop()):
+        missing = int(min(room + len(self.submitted) - len(ledger.points), ledger.unasked))
+        if missing > 0:
             ledger.ask(missing)
         waiting = [ticket for ticket in ledger.due() if ticket not in self.submitted]
         for ticket in waiting[:room]:

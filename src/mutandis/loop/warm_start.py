@@ -70,7 +70,8 @@ class WarmStart:
         violations = np.array([np.fmin(np.maximum(e.constraints or 0.0, 0), np.inf).sum() for e in self.evaluations])
         if engine.task.constraints is not None:
             violations += np.maximum(engine.task.constraints(x), 0).sum(axis=1)
-        return x[np.lexsort([[evaluation.value for evaluation in self.evaluations], violations])[0]]
+        values = np.array([evaluation.value for evaluation in self.evaluations])
+        return x[np.lexsort([values, violations])[0]]
 
 
 def _flat_point(point: Any, engine: Engine) -> Array:
