@@ -68,6 +68,7 @@ nav:
       - least-squares.md
       - fronts.md
       - stopping.md
+      - evaluations.md
       - long-runs.md
       - ask-and-tell.md
       - strategies.md

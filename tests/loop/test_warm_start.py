@@ -1,6 +1,7 @@
 """Earlier evaluations, as a table: `warm_start=`, and `tell`."""
 
 import io
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -97,6 +98,15 @@ def test_a_space_that_the_rows_cover_needs_no_evaluation():
     table = {"n": range(5), "fun": [3, 2, 0, 1, 4]}
     result = mt.minimize(lambda p: 1 / 0, {"n": mt.Integer(0, 4)}, warm_start=table)
     assert (result.x, result.nfev, list(result.reasons)) == ({"n": 2}, 0, ["exhausted"])
+    assert result.converged
+
+
+def test_idle_workers_get_no_row_again(seed):
+    f = Recorded(lambda x: x[0])
+    with ThreadPoolExecutor(6) as pool:
+        table = {"x0": range(2, 9), "fun": range(2, 9)}
+        mt.minimize(f, [4], bounds=(0, 8), integrality=True, noisy=False, warm_start=table, executor=pool, seed=seed)
+    assert sorted(f.values) == [0, 1]
 
 
 def test_a_front_goes_on_from_its_history(seed):

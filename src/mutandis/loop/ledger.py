@@ -64,9 +64,9 @@ class Ledger:
         engine = self.engine
         if self.outage.control is not None or (self.outage.lost and engine.stop()):
             return 0
-        if not self.points or engine.repeats is None or engine.task.noisy:
+        if engine.repeats is None or engine.task.noisy:
             return math.inf
-        return engine.repeats.unseen - len(self.points)
+        return max(engine.repeats.unseen, 1) - len(self.points)  # if none is unseen, the run waits for a repeat
 
     def history(self) -> Table | None:
         """The told evaluations, if they are kept."""
