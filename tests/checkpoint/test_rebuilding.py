@@ -1,6 +1,7 @@
 """Under another version of the working state, a run goes on from its evidence."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -154,6 +155,15 @@ def test_a_rebuilt_run_reads_the_same_and_then_resumes_bit_for_bit(name, evaluat
         for _ in range(5):
             tell(run, f, run.ask(2))
     assert rebuilt.state() == twin.state()
+
+
+@pytest.mark.parametrize("name", ["noisy", "space", "fit", "front"])
+def test_the_evidence_names_no_class_that_a_redesign_could_remove(name, seed):
+    opt, f = created(PROBLEMS[name], budget=30), PROBLEMS[name].objective(seed)
+    while not opt.stop():
+        tell(opt, f, opt.ask())
+    permanent = json.loads(json.dumps(opt.state()), object_hook=lambda node: None if "working" in node else node)
+    assert set(re.findall(r'"record": \{"class": "(\w+)"', json.dumps(permanent))) <= {"Form"}
 
 
 def test_a_run_in_which_all_has_failed_goes_on(seed):

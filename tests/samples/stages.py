@@ -17,7 +17,10 @@ from mutandis.loop import run
 BUDGET = 3000
 # In units of its tolerance, the gap above which a run is clearly unsolved.
 UNSOLVED = 3.0
-FIELDS = ("x", "fun", "nfev", "nit", "success", "feasible", "converged", "residuals", "stderr", "info", "covariance")
+FIELDS = (
+    *("x", "fun", "nfev", "nit", "failures", "success", "feasible", "converged"),
+    *("residuals", "stderr", "covariance", "info"),
+)
 TIMES = np.linspace(0, 5, 12)
 ERRORS = 0.02 * np.cos(7 * TIMES)
 
@@ -49,6 +52,10 @@ def model(p):
 
 def limited_model(p):
     return model(p), [p["x"] - 1.5]
+
+
+def described_model(p):
+    return mt.Evaluation(model({"x": 0} | p), info={"size": 10 * p["layers"]})
 
 
 def decay(p):
@@ -83,6 +90,10 @@ class Penalty(mt.Handler):
 def space():
     kinds = mt.Choice(["a", "b", "c"])
     return {"rate": mt.Real(1e-3, 10, log=True), "layers": mt.Integer(1, 8), "kind": kinds, "x": mt.Real(-4, 4)}
+
+
+def conditional_space():
+    return space() | {"x": mt.Real(-4, 4, step=0.25, when={"kind": ["b", "c"]})}
 
 
 def fit_space():
@@ -128,6 +139,7 @@ class Problem(NamedTuple):
         value = self.f(result.x)
         if "residuals" in self.options:
             return (value @ value - LEAST_SQUARES) / self.tolerance
+        value = getattr(value, "value", value)
         return (value[0] if isinstance(value, tuple) else value) / self.tolerance
 
 
@@ -135,6 +147,7 @@ class Problem(NamedTuple):
 LEAST_SQUARES = 0.004253350919153416
 ALL = "midway killed finished"
 OWN_PARTS = {"step_size": Damped(), "handler": Penalty(), "constraints": lambda x: x[0] - 9, "noisy": True}
+WEIGHTED = {"residuals": True, "sigma": np.full(len(TIMES), 2.0), "absolute_sigma": True, "loss": "soft_l1"}
 PROBLEMS = {
     "smooth": Problem(valley, [-1, 1, -1], {}, 1e-8, 50, ALL),
     "rugged": Problem(ridges, [3, -2, 0], {"bounds": (-4, 4)}, 1e-4, 250, "midway"),
@@ -149,6 +162,8 @@ PROBLEMS = {
     "fit": Problem(decay, [9, 0.1], {"residuals": True}, 1e-5, 15, ALL, since=2),
     "fit-noisy": Problem(decay, [9, 0.1], {"residuals": True, "noisy": True}, 1e-3, 90, "midway", 0.05, since=2),
     "fit-space": Problem(shaped_decay, fit_space, {"residuals": True}, 1e-5, 15, since=2),
+    "fit-weighted": Problem(decay, [9, 0.1], WEIGHTED, 1e-5, 15, since=3),
+    "space-conditional": Problem(described_model, conditional_space, {}, 1e-6, 45, since=3),
     "front": Problem(trade_off, [3, -3], {"objectives": 2}, 0.05, 40, since=2),
 }
 

@@ -113,26 +113,22 @@ def _tidied(batches: list[Batch | None]) -> Batch | None:
     given = [batch for batch in batches if batch is not None and len(batch)]
     if not given:
         return None
-    width = max(batch.outputs.shape[1] for batch in given)
-    points = Batch.join(*(_with_outputs(batch, width) for batch in given))
+    points = Batch.join(*(evaluated(batch.x, batch.values, batch.constraints) for batch in given))
+    outputs = [row for batch in given for row in batch.outputs]
+    n, width = points.x.shape[1], max(map(len, outputs))
     # Of equal points the latest counts, unless only an earlier one has its outputs.
-    preferred_last = np.argsort(~np.isnan(points.outputs).any(axis=1), kind="stable")
-    rows = np.sort(list({(points.x[row] + 0.0).tobytes(): row for row in preferred_last}.values()))
-    n = points.x.shape[1]
+    is_complete = np.array([len(row) == width and not np.isnan(row[:1]).any() for row in outputs])
+    distinct = {(points.x[row] + 0.0).tobytes(): row for row in np.argsort(is_complete, kind="stable")}
+    rows = np.sort(list(distinct.values()))
     room = min(MOST_POINTS, max(MOST_NUMBERS // (n + width), min(2 * n + 3, MOST_NUMBERS // n), 2))
     if len(rows) > room:
-        best_first = rows[np.lexsort((points.values[rows], points.violations[rows]))]
-        best = best_first[: room // 2]
+        best = rows[np.lexsort((points.values[rows], points.violations[rows]))][: room // 2]
         rows = np.union1d(best, np.setdiff1d(rows, best)[len(best) - room :])
-    return points.take(rows)
-
-
-def _with_outputs(batch: Batch, width: int) -> Batch:
-    """The columns that the evidence keeps, with `width` outputs: NaN if they are unknown, +inf after a failure."""
-    outputs = batch.outputs
-    if outputs.shape[1] != width:
-        outputs = np.where(batch.values == np.inf, np.inf, np.nan)[:, None].repeat(width, axis=1)
-    return evaluated(batch.x, batch.values, batch.constraints, outputs)
+    kept = points.take(rows)
+    kept.outputs = np.where(kept.values == np.inf, np.inf, np.nan)[:, None].repeat(width, axis=1)
+    for i in np.flatnonzero(is_complete[rows]):
+        kept.outputs[i] = outputs[rows[i]]
+    return kept
 
 
 def _foreign(batch: Batch, strategy: Strategy) -> Batch:

@@ -73,8 +73,10 @@ class Inheritance:
         new: list[Batch] = []
         for _ in range(MOST_ROUNDS):
             batch = draw(k)
-            proposals = (batch.take(slice(i, i + 1)) for i in range(len(batch)))
-            new.append(batch.take(np.array([not self._settle(proposal, answer) for proposal in proposals])))
+            is_open = np.array([self._row_of(x) is None for x in batch.x])
+            for i in np.flatnonzero(~is_open):
+                is_open[i] = not self._settle(batch.take(slice(i, i + 1)), answer)
+            new.append(batch.take(is_open))
             k -= len(new[-1])
             if not k:
                 return Batch.join(*new)

@@ -27,20 +27,28 @@ class OldSearch(Strategy):
     def __init__(self, task: Task, older: dict[str, Any]) -> None:
         super().__init__(task, popsize=older["popsize"])
         self.mean = older["mean"]
-        self._root: Array = older["root"]
+        self.sigma = older["sigma"]
+        self._covariance: dict[str, Array] = older["covariance"]
+        """A Cholesky `factor`; or in many variables a `diagonal`, and long `axes` with their `excess` variance."""
         self._optimum: Array | None = older["optimum"]
 
     @property
     def spread(self) -> Array:
-        return self._root if self._root.ndim == 1 else np.hypot.reduce(self._root, axis=1, initial=0.0)
+        return self.sigma * self._covariance["stds"]
 
     def colour(self, z: Array) -> Array:
-        return z * self._root if self._root.ndim == 1 else z.dot(self._root.T)
+        if "factor" in self._covariance:
+            return self.sigma * z.dot(self._covariance["factor"].T)
+        return self.sigma * self._stretched(z, 0.5) * self._covariance["diagonal"]
 
     def whiten(self, steps: Array) -> Array:
-        if self._root.ndim == 1:
-            return steps / self._root
-        return np.asarray(np.linalg.solve(self._root, steps.T).T)
+        if "factor" in self._covariance:
+            return steps.dot(self._covariance["inverse"].T) / self.sigma
+        return self._stretched(steps / self._covariance["diagonal"], -0.5) / self.sigma
+
+    def _stretched(self, z: Array, power: float) -> Array:
+        axes, excess = self._covariance["axes"], self._covariance["excess"]
+        return z + (z.dot(axes.T) * ((1 + excess) ** power - 1)).dot(axes)
 
     def estimate(self) -> Array | None:
         return self._optimum

@@ -6,6 +6,7 @@ state that their release would have stored, and the migrations do the rest.
 """
 
 import sys
+from importlib import import_module
 from importlib.machinery import ModuleSpec
 from importlib.util import module_from_spec
 from typing import Any
@@ -29,6 +30,7 @@ OLD_NAMES = {
     "task": ["Task"],
     "variables": ["Variables"],
     "constraints.forms": ["Constraints", "Interval"],
+    "models.archive": ["Archive"],
     "models.quasi_newton": ["InverseHessian"],
     "strategies.auto": ["Auto"],
     "strategies.auto.descent": ["Descent"],
@@ -53,7 +55,10 @@ def provide_old_names(*classes: type) -> None:
     current = {kind.__name__: kind for kind in classes}
     for path, names in OLD_NAMES.items():
         path = f"mutandis.{path}"
-        module = sys.modules.setdefault(path, module_from_spec(ModuleSpec(path, None)))
+        try:
+            module = import_module(path)
+        except ModuleNotFoundError:
+            module = sys.modules[path] = module_from_spec(ModuleSpec(path, None))
         for name in names:
             vars(module).setdefault(name, current.get(name, OldPart))
 

@@ -77,11 +77,13 @@ def _cma(strategy: Old) -> Old:
 def _search(strategy: Old) -> dict[str, Any]:
     """The search distribution in search coordinates, and the surrogate's optimum under noise."""
     cma = _cma(strategy)
-    covariance = cma.get("covariance") or {"stds": np.ones(len(cma["mean"]))}
+    ones = np.ones(len(cma["mean"]))
+    isotropic = {"stds": ones, "diagonal": ones, "axes": np.empty((0, len(ones))), "excess": np.empty(0)}
     surrogate = strategy["search"]["surrogate"] if AUTO_2 in strategy else strategy.get(AUTO_1)
     return {
         "mean": strategy["mean"],
-        "root": cma["sigma"] * covariance["factor" if "factor" in covariance else "stds"],
+        "sigma": cma["sigma"],
+        "covariance": cma.get("covariance", isotropic),
         "popsize": cma["popsize"],
         "optimum": surrogate and surrogate["minimum"],
     }
