@@ -81,9 +81,13 @@ def ratios(problem, seed):
             mt.create("auto", problem.start(), seed=seed, budget=BUDGET, **problem.options), problem, seed, until
         )
 
-    unbroken = run(BUDGET).nfev
-    rebuilt = (mt.restore(outdated(run(share * unbroken).state()), **problem.code) for share in SHARES)
-    return [solve(opt, problem, seed + 1000).nfev / unbroken for opt in rebuilt]
+    def cost(state):
+        return solve(mt.restore(state, **problem.code), problem, seed + 1000).nfev
+
+    whole = run(BUDGET).nfev
+    states = [run(share * whole).state() for share in SHARES]
+    # Under noise a run may be short by luck, so the unbroken one goes on with the same new noise as the rebuilt one.
+    return [cost(outdated(state)) / (cost(state) if problem.noise else whole) for state in states]
 
 
 if __name__ == "__main__":
