@@ -55,7 +55,13 @@ def layout(owner):
     permanent = reach("mutandis.strategies.base", set()) | {
         name for name in MODULES if name.count(".") == 2 and ".core." in name
     }
-    modules = reach(owner.__module__, permanent - {owner.__module__}) - permanent | {owner.__module__}
+    roots = {owner.__module__}
+    if issubclass(owner, mutandis.Strategy):  # beside options it may run any strategy, which it does not import
+        roots |= {type(mutandis.create(name, [0, 0])._engine.strategy).__module__ for name in mutandis.STRATEGIES}
+    modules = permanent - roots
+    for root in roots:
+        reach(root, modules)
+    modules -= permanent - roots
     named = ((kind.__name__, stored_names(kind)) for module in modules for kind in classes_in(module))
     return sorted(f"{name}: {' '.join(sorted(names))}" for name, names in named if names)
 
