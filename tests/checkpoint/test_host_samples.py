@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 import shutil
 from pathlib import Path
 
@@ -14,8 +15,14 @@ from checkpoint.upgrades import outdated
 SAMPLES = Path(__file__).parents[1] / "samples"
 
 
-def samples(pattern):
-    return pytest.mark.parametrize("sample", sorted(SAMPLES.glob(pattern)), ids=lambda path: path.name)
+JOURNALS = [path for path in sorted(SAMPLES.glob("optuna-study-*.jsonl")) if path.stem != "optuna-study-1"]
+DUMPS = sorted(SAMPLES.glob("nevergrad-*/*.pkl"))
+
+
+def studies():
+    """Each journal with the name of each of its studies."""
+    names = {path: re.findall(r'"study_name": ?"(\w+)"', path.read_text()) for path in JOURNALS}
+    return [pytest.param(path, name, id=f"{path.stem}/{name}") for path in JOURNALS for name in names[path]]
 
 
 @pytest.fixture
@@ -28,14 +35,13 @@ def restored(monkeypatch):
     return optimizers
 
 
-@samples("optuna-study-[!1]*.jsonl")
-@pytest.mark.parametrize("name", ["smooth", "mixed", "pruned", "front"])
+@pytest.mark.parametrize(("sample", "name"), studies())
 def test_a_study_goes_on_from_its_evidence(sample, name, tmp_path, restored, evidence, monkeypatch):
     optuna = pytest.importorskip("optuna")
     if name == "mixed" and not hasattr(optuna.Trial, "set_constraint"):
         pytest.skip("it needs Optuna 5")
     from mutandis_optuna import MutandisSampler, records
-    from samples.write_optuna_study import STUDIES, TRIALS
+    from samples.write_optuna_study import SINCE_FORMAT_3, STUDIES, TRIALS
 
     read = records.read_snapshot
     monkeypatch.setattr(
@@ -46,7 +52,7 @@ def test_a_study_goes_on_from_its_evidence(sample, name, tmp_path, restored, evi
     stored = optuna.load_study(study_name=name, storage=optuna.storages.JournalStorage(journal))
     study = optuna.create_study(sampler=MutandisSampler(), directions=stored.directions)
     study.add_trials(stored.trials)
-    study.optimize(STUDIES[name], 30)
+    study.optimize((STUDIES | SINCE_FORMAT_3)[name], 30)
     (optimizer,) = restored
     assert len(evidence[0].points) > 5
     assert optimizer.nfev >= TRIALS + 28
@@ -57,14 +63,20 @@ def test_a_study_goes_on_from_its_evidence(sample, name, tmp_path, restored, evi
     assert (np.min(new, axis=0) < np.median(old, axis=0)).all()
 
 
-@samples("nevergrad-[!1]*/*.pkl")
+@pytest.mark.parametrize("sample", DUMPS, ids=lambda path: f"{path.parent.name}/{path.stem}")
 def test_a_dump_goes_on_from_its_evidence(sample, restored, evidence):
     pytest.importorskip("nevergrad")
-    from samples.write_nevergrad import PROBLEMS, TOLD, advance
+    from samples.write_nevergrad import PROBLEMS, SINCE_FORMAT_3, TOLD, advance
 
-    optimizer, (_, loss) = pickle.loads(sample.read_bytes()), PROBLEMS[sample.stem]()
-    advance(optimizer, loss, 200)
+    optimizer, (_, loss) = pickle.loads(sample.read_bytes()), (PROBLEMS | SINCE_FORMAT_3)[sample.stem]()
+
+    def least():
+        best = optimizer.pareto_front() if sample.stem == "front" else [optimizer.recommend()]
+        return np.min([loss(candidate.value)[0] for candidate in best], axis=0)
+
+    advance(optimizer, loss, 20)
+    while np.abs(least()).max() > 1e-2:
+        assert optimizer.num_tell < 300
+        advance(optimizer, loss, 20)
     assert len(evidence[0].points) > 5
-    assert restored[0].nfev == TOLD + 200
-    best = optimizer.pareto_front() if sample.stem == "front" else [optimizer.recommend()]
-    assert np.min([loss(candidate.value)[0] for candidate in best], axis=0) == pytest.approx(0, abs=1e-2)
+    assert restored[0].nfev == optimizer.num_tell > TOLD

@@ -93,7 +93,7 @@ def test_a_killed_run_keeps_its_history_and_repeats_none_of_it(sample, copy, pat
     assert problem.noise or not any(x in facts["history"]["x"][made // 2 :] for x in calls)
 
 
-@pytest.mark.parametrize("sample", [path for folder in FOLDERS for path in sorted(folder.glob("*.pkl"))], ids=str)
+@pytest.mark.parametrize("sample", [path for folder in FOLDERS for path in sorted(folder.glob("*.pkl"))])
 def test_a_pickled_optimiser_keeps_its_answer_and_its_verdict(sample):
     assert_close(facts_of(pickle.loads(sample.read_bytes())), problem_and_facts(sample)[1])
 

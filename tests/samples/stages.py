@@ -93,7 +93,8 @@ def space():
 
 
 def conditional_space():
-    return space() | {"x": mt.Real(-4, 4, step=0.25, when={"kind": ["b", "c"]})}
+    stepped = mt.Real(-4, 4, step=0.25, when={"kind": ["b", "c"]})
+    return space() | {"layers": mt.Choice([1, 2, 3, 5, 8], ordered=True), "x": stepped}
 
 
 def fit_space():

@@ -32,8 +32,8 @@ if __name__ == "__main__":
     write_checkpoints.write_runs(vacated("runs-{}"))
     write_study.write(vacated("study-{}"))
     (dumps := vacated("nevergrad-{}")).mkdir()
-    for name in write_nevergrad.PROBLEMS:
+    for name in write_nevergrad.PROBLEMS | write_nevergrad.SINCE_FORMAT_3:
         write_nevergrad.write(dumps, name)
     journal = vacated("optuna-study-{}.jsonl")
-    for name in write_optuna_study.STUDIES:
+    for name in write_optuna_study.STUDIES | write_optuna_study.SINCE_FORMAT_3:
         write_optuna_study.write(journal, name)

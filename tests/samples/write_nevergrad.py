@@ -43,8 +43,19 @@ def front():
     return ng.p.Array(shape=(3,), lower=-4, upper=4), loss
 
 
+def nested():
+    """A parameter inside one option of a choice."""
+
+    def loss(p):
+        return float((p["x"] - 1) ** 2 + (1 if p["bend"] == "none" else (p["bend"] - 0.5) ** 2)), None
+
+    bend = ng.p.Choice(["none", ng.p.Scalar(lower=-2, upper=2)])
+    return ng.p.Dict(x=ng.p.Scalar(lower=-5, upper=5), bend=bend), loss
+
+
 # Each gives a parametrization, and a function for the loss and the violations. Every loss has the least value 0.
 PROBLEMS = {"valley": valley, "mixed": mixed, "front": front}
+SINCE_FORMAT_3 = {"nested": nested}
 
 
 def advance(optimizer, loss, evaluations):
@@ -54,7 +65,7 @@ def advance(optimizer, loss, evaluations):
 
 
 def write(folder, name):
-    parametrization, loss = PROBLEMS[name]()
+    parametrization, loss = (PROBLEMS | SINCE_FORMAT_3)[name]()
     optimizer = Mutandis(parametrization, BUDGET)
     optimizer.parametrization.random_state.seed(1)
     advance(optimizer, loss, TOLD)

@@ -30,8 +30,17 @@ def front(trial):
     return (x - 1) ** 2 + y**4, (x + 1) ** 2 + (y - 2) ** 2
 
 
+def conditional(trial):
+    """One parameter exists only for one choice, and the range of another depends on a third."""
+    x = trial.suggest_float("x", 0, 4)
+    y = trial.suggest_float("y", x, x + 3)
+    is_bent = trial.suggest_categorical("shape", ["flat", "bent"]) == "bent"
+    return (x - 1) ** 2 + (y - 2) ** 2 + ((trial.suggest_float("bend", -2, 2) - 1) ** 2 if is_bent else 1)
+
+
 # Every objective has the least value 0. The first format has only the first two studies.
 STUDIES = {"smooth": smooth, "mixed": mixed, "pruned": pruned, "front": front}
+SINCE_FORMAT_3 = {"conditional": conditional}
 # Enough for a second snapshot, and some steps after it.
 TRIALS = 40
 
@@ -41,4 +50,4 @@ def write(path, name):
     directions = ["minimize"] * (2 if name == "front" else 1)
     sampler = MutandisSampler(seed=1)
     study = optuna.create_study(storage=storage, study_name=name, sampler=sampler, directions=directions)
-    study.optimize(STUDIES[name], TRIALS)
+    study.optimize((STUDIES | SINCE_FORMAT_3)[name], TRIALS)
