@@ -7,6 +7,7 @@ import signal
 import stat
 import subprocess
 import sys
+import threading
 from contextlib import suppress
 from pathlib import Path
 
@@ -116,11 +117,12 @@ def _run(words: list[str], timeout: float | None, folder: Path, lease: Lease | N
         script, stdin=subprocess.PIPE, bufsize=0, cwd=folder, env=environment, start_new_session=True
     ) as process:
         assert process.stdin is not None
+        waiter = threading.Thread(target=process.wait)  # with a timeout, `wait` would notice the end late
+        waiter.start()
         try:
             process.stdin.write(json.dumps({"command": words, "timeout": timeout}).encode() + b"\n")
-            while process.poll() is None and (lease is None or lease.holds()):
-                with suppress(subprocess.TimeoutExpired):
-                    process.wait(TICK)
+            while waiter.is_alive() and (lease is None or lease.holds()):
+                waiter.join(TICK)
         finally:
             process.stdin.close()
             process.wait()

@@ -24,7 +24,7 @@ def summary(state: State) -> str:
     counts = [f"{len(state.having(status))} {label}" for label, status in others.items() if state.having(status)]
     lines = [", ".join([counted(result.nfev, "evaluation"), *counts]) + "."]
     if result.reasons:
-        lines.append(f"Ended: {result.message}")
+        lines.append(f"Ended: {'; '.join(result.reasons.values()) if result.success else result.message}")
     if not state.having(Status.DONE):
         lines.append("No evaluation has given a result.")
     elif isinstance(result, mt.Front):
