@@ -1,9 +1,9 @@
 """MutandisSampler keeps its search in the study's storage, for later runs and other workers."""
 
 import json
+import multiprocessing
 import runpy
 import shutil
-import subprocess
 import sys
 from pathlib import Path
 
@@ -43,7 +43,7 @@ def below(target, after=0):
     """A callback that ends a study past the trial `after`, once the best of each objective is below `target`."""
 
     def enough(study, trial):
-        if trial.number > after:
+        if trial.number > after and min(trial.values or [target]) < target:
             columns = list(zip(*(best.values for best in study.best_trials), strict=True))
             if columns and max(map(min, columns)) < target:
                 study.stop()
@@ -121,13 +121,20 @@ def test_workers_that_sample_at_the_same_moment_take_different_points(seed):
     assert workers[0].best_value < 1e-5
 
 
+def work(path, seed):
+    open_study(path, MutandisSampler(seed=seed)).optimize(smooth, 60, callbacks=[below(1e-2, after=20)])
+
+
 @pytest.mark.parametrize("file", ["study.db", "study.log"])
 def test_processes_with_one_seed_share_a_search(file, tmp_path, seed):
     study = open_study(tmp_path / file, MutandisSampler(seed=seed))
     study.optimize(smooth, 2)
     study.ask().suggest_float("x", -5, 5)  # as a killed worker leaves it
-    workers = [subprocess.Popen([sys.executable, __file__, str(tmp_path / file), str(seed)]) for _ in range(2)]
-    assert [worker.wait() for worker in workers] == [0, 0]
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")  # a fork saves the imports
+    workers = [context.Process(target=work, args=(tmp_path / file, seed)) for _ in range(2)]
+    for worker in workers:
+        worker.start()
+    assert [worker.join() or worker.exitcode for worker in workers] == [0, 0]
     assert sum(step["parent"] is None for step in steps(study)) == 1
     assert len({tuple(point.values()) for point in points(study)[:20]}) >= 17
     assert study.best_value < 1e-2
@@ -201,9 +208,3 @@ def test_a_study_of_the_second_format_goes_on(name, tmp_path):
     journal = tmp_path / "optuna-study-2.jsonl"
     shutil.copy(SAMPLES / journal.name, journal)
     assert_that_it_goes_on(journal, name, 150)
-
-
-if __name__ == "__main__":
-    open_study(sys.argv[1], MutandisSampler(seed=int(sys.argv[2]))).optimize(
-        smooth, 60, callbacks=[below(1e-2, after=20)]
-    )
