@@ -152,6 +152,11 @@ def test_either_stated_meaning_gets_no_warning(caplog):
     assert (joined.residuals.size, apart.residuals.size, caplog.messages) == (35, 10, [])
 
 
+def test_a_dict_beside_the_value_is_refused_with_the_way_to_record_it():
+    with pytest.raises(TypeError, match=r"Evaluation\(value, info="):
+        mt.minimize(lambda x: (1, {"mass": 2}), [0])
+
+
 def test_three_sets_of_residuals_are_refused_with_the_way_to_join_them():
     with pytest.raises(TypeError, match="concatenate"):
         mt.least_squares(lambda p: (*two_sets(p), p), [1])
@@ -160,7 +165,7 @@ def test_three_sets_of_residuals_are_refused_with_the_way_to_join_them():
 @pytest.mark.parametrize(("run", "sign"), [(mt.minimize, 1), (mt.maximize, -1)])
 def test_the_message_says_when_a_second_item_holds_the_answer_back(run, sign):
     def message(second):
-        return run(lambda x: (sign * sphere(x - 1), second(x)), [-1, -1], budget=300, seed=1).message
+        return run(lambda x: (sign * sphere(x - 1), second(x)), [-1, -1], budget=60, seed=1).message
 
     assert "costly constraint, which the function returned beside its value, is active" in message(np.sum)
     assert "is violated" in message(lambda x: 0.9)

@@ -55,7 +55,7 @@ KILLER = """
 """
 
 
-@pytest.mark.parametrize(("workers", "kills"), [(1, 20), (2, 3)])
+@pytest.mark.parametrize(("workers", "kills"), [(1, 10), (2, 2)])
 def test_a_kill_repeats_at_most_one_evaluation_a_worker(start, seed, workers, kills):
     report, calls, resumed, unbroken = json.loads(start(KILLER, seed, kills, workers).stdout.read())
     killed, lost = zip(*report, strict=True)

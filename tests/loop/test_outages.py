@@ -112,6 +112,12 @@ def test_an_outage_at_the_last_point_of_a_space_is_noticed(seed):
     assert_gave_up(mt.minimize(f, {"n": mt.Integer(0, 3)}, on_error="skip", budget=100, seed=seed), f)
 
 
+def test_a_budget_that_ends_in_an_outage_names_the_error(seed):
+    result = mt.minimize(Licensed(sphere, 8), [1, 1], strategy="cma", popsize=6, on_error="skip", budget=13, seed=seed)
+    assert list(result.reasons) == ["budget"]
+    assert "no licence, try 6" in result.message
+
+
 def test_a_run_that_is_killed_in_an_outage_resumes_as_if_it_had_not_been(seed, path):
     copies = []
 

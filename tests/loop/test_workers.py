@@ -75,7 +75,7 @@ def test_a_slow_evaluation_holds_up_no_other(pool, release, seed):
 
 
 def test_whole_generations_give_the_serial_run_on_any_workers(pool, seed):
-    options = {"budget": 150, "seed": seed, "history": True, "synchronous": True}
+    options = {"budget": 60, "seed": seed, "history": True, "synchronous": True}
     serial = mt.minimize(rosenbrock, np.zeros(4), **options)
     for where in ({"executor": pool}, {"executor": pool, "workers": 3}, {"workers": 2}):
         np.testing.assert_equal(

@@ -101,9 +101,10 @@ def read_constraint_values(given: Any, point: Array) -> Array:
         return np.concatenate([read_constraint_values(item, point) for item in given])
     values = as_numbers(given)
     if values is None:
+        advice = "; to record side results, return mt.Evaluation(value, info=...)" if isinstance(given, dict) else ""
         raise TypeError(
             f"the constraints at {describe(point)} must be numbers (feasible where at most 0) or booleans "
-            f"(True where feasible), got {given!r:.200}"
+            f"(True where feasible), got {given!r:.200}{advice}"
         )
     if values.dtype.kind == "b":
         return np.where(values.ravel(), -1.0, np.inf)

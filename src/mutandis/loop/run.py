@@ -70,7 +70,8 @@ class Run:
         ledger = self.ledger
         result = ledger.engine.result(self._breakdown() or self.ending)
         message = result.message
-        if self._last_failure and result.failures == result.nfev:
+        is_unexplained = result.failures == result.nfev or len(ledger.outage.suspects) > ledger.outage.tolerated
+        if self._last_failure and is_unexplained:
             message += f"; the last one failed because {self._last_failure}"
         converged = result.converged and not ledger.outage.casts_doubt
         return dataclasses.replace(result, message=message, converged=converged, _record=ledger.history())
