@@ -1,6 +1,7 @@
 """A column of numbers in a table, and the comparison of a program's column with a measured one."""
 
 import math
+import re
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
@@ -127,7 +128,7 @@ class Measured:
 
 
 def _is_label(cell: str) -> bool:
-    return cell[:1].isalpha() and not is_number(cell)
+    return re.match(r"[^\d#.+-]", cell) is not None and not is_number(cell)
 
 
 def _at(places: np.ndarray, grid: np.ndarray, values: np.ndarray, name: str) -> np.ndarray:
