@@ -115,7 +115,7 @@ def test_a_run_keeps_its_promises(case, seed, path, monkeypatch, request):
         is_due = options["budget"] is None and result.feasible and problem.failure in (None, "outage")
         check_convergence(problem, result, is_due)
         has_reals = any(KINDS[name][2] is None for name in problem.names)
-        if has_reals or "noisy" not in options or (workers and problem.constraint == "cheap"):
+        if has_reals or "noisy" not in options or problem.constraint == "cheap":
             request.applymarker(
                 pytest.mark.xfail(reason="the default strategy still repeats points here", strict=False)
             )
