@@ -7,7 +7,7 @@ import importlib
 import inspect
 
 import mutandis as mt
-from mutandis.strategies import STRATEGIES
+from mutandis.api.catalogue import STRATEGIES
 from mutandis_bench.cli import COMMANDS, load
 
 PACKAGES = [

@@ -5,6 +5,7 @@ Start with `minimize`, or with `create` for a loop of your own.
 
 from mutandis import problems as problems
 from mutandis import theory as theory
+from mutandis.api.catalogue import STRATEGIES as _STRATEGIES
 from mutandis.api.create import create, restore
 from mutandis.api.least_squares import least_squares
 from mutandis.api.minimize import maximize, minimize
@@ -36,7 +37,6 @@ from mutandis.step_size import (
     StepSize,
     TwoPoint,
 )
-from mutandis.strategies import STRATEGIES as _STRATEGIES
 from mutandis.strategies.base import Strategy
 from mutandis.strategies.task import Task
 

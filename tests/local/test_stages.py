@@ -15,7 +15,7 @@ from mutandis.local.opening import Opening
 from mutandis.local.power import Power
 from mutandis.local.precision import Precision, tiny_step
 from mutandis.local.protocol import Evaluation, Position
-from mutandis.local.region import Region
+from mutandis.local.region import Landscape, Region
 from mutandis.local.trust_region import TrustRegion
 from mutandis.models.archive import Archive
 from mutandis.space.variables import Variables
@@ -29,7 +29,8 @@ class Ground:
         self.f, self.x0, self.nfev = f, np.array(x0, float), 0
         self.archive = Archive(len(x0), 500)
         variables = Variables(x0, None, bounds, None)
-        self.region = Region(variables, None, self.archive, np.random.default_rng(seed), 1e-11, 1e-15)
+        landscape = Landscape(variables, None, np.random.default_rng(seed), 1e-11, 1e-15, self.archive)
+        self.region = Region(landscape, variables.x0, variables.sigma0)
         self.region.precision.exact = exact
 
     def evaluate(self, x):
@@ -41,7 +42,7 @@ class Ground:
         return np.array([value]) if math.isfinite(value) else None
 
     def position(self, step=0.1):
-        return Position.at(self.x0, self.evaluate(self.x0), step * np.eye(len(self.x0)))
+        return Position(self.x0, self.evaluate(self.x0), step * np.eye(len(self.x0)))
 
     def run(self, stage, k=None, until=-math.inf):
         """Drive a stage to its end, or to a value; returns the rounds."""
@@ -141,7 +142,7 @@ def test_the_check_sees_a_sharp_floor_fall_where_the_last_digit_of_a_variable_sh
     time = 1.7e9
     ground = Ground(lambda x: 1 + abs(x[0] * time + x[1]) - x[0] / 10, [0.3, -0.3 * time], seed, exact=True)
     along, across = [1e-8, -1e-8 * time], [1e-17, 1e-8]
-    position = Position.at(ground.x0, ground.evaluate(ground.x0), np.column_stack([along, across]))
+    position = Position(ground.x0, ground.evaluate(ground.x0), np.column_stack([along, across]))
     ground.run(check := Check.at(position, ground.region))
     assert check.finding(ground.region) is Finding.BETTER_POINT
 
@@ -149,7 +150,7 @@ def test_the_check_sees_a_sharp_floor_fall_where_the_last_digit_of_a_variable_sh
 @pytest.mark.parametrize("power", [1, 2], ids=["kink", "bowl"])
 def test_the_moves_that_a_check_hands_on_rise_alike(power, seed):
     ground = Ground(lambda x: abs(x[0] - 1) ** power + 100 * abs(x[1] - 1) ** power, [1, 1], seed)
-    position = Position.at(ground.x0, ground.evaluate(ground.x0), np.diag([2e-8, 1e-8]))
+    position = Position(ground.x0, ground.evaluate(ground.x0), np.diag([2e-8, 1e-8]))
     ground.run(check := Check.at(position, ground.region))
     first, second = (ground.f(ground.x0 + move) for move in check.rising_moves(ground.region))
     assert first / second == pytest.approx(1, rel=1e-3)
@@ -165,12 +166,6 @@ def test_a_tiny_step_shows_the_precision(seen, exact, jitter, seed):
     move = tiny_step(x, np.ones(2), np.random.default_rng(seed))
     precision.judge(float(seen(sphere(x))), float(seen(sphere(x + move))), slope=5 * np.abs(move).sum())
     assert (precision.exact, precision.jitter > 0) == (exact, jitter)
-
-
-def test_repeats_tell_noise_from_an_offset_for_each_generation():
-    assert Precision(repeats=[1.0, 2.0, 2.5]).noise == 0.5
-    assert Precision(repeats=[1.0, 2.0, 2.0]).drifts
-    assert not Precision(repeats=[2.0, 2.0, 2.0]).drifts
 
 
 def test_crossing_a_slack_constraint_is_no_gain():

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mutandis.api.blueprint import Blueprint
+from mutandis.api.catalogue import STRATEGIES
 from mutandis.checkpoint.migrations import FORMAT_VERSION, migrate
 from mutandis.checkpoint.migrations.parts import part
 from mutandis.checkpoint.recipe import read_recipe, space_difference, write_recipe
@@ -20,7 +21,6 @@ from mutandis.core.evidence import rebuild
 from mutandis.core.fit.residuals import FIT_OPTIONS, read_fit_options
 from mutandis.space.marks import check_marks
 from mutandis.space.statement import read_variables
-from mutandis.strategies import STRATEGIES
 from mutandis.strategies.base import Strategy
 from mutandis.strategies.front.coordinator import FrontSearch
 
@@ -129,11 +129,7 @@ def reassemble(state: Any, given: dict[str, Any]) -> Engine:
         except DAMAGE as error:
             raise ValueError(f"the stored evidence is damaged: {error!r}") from error
     if any(arguments[key] != value for key, value in old_limits.items()):
-        engine.evolution.reasons = {}  # under the new terms, the run may not have ended
-    if is_stricter:
-        engine.evolution.minimum = None
-        if engine.inheritance.report:
-            engine.inheritance.report["converged"] = False
+        engine.reconsider(is_stricter)
     if holds_outdated(state["state"], engine):
         engine.measure_if_due()  # a measurement that was under way begins again
     return engine

@@ -1,18 +1,17 @@
-"""From checked arguments to an engine: that of the run, and those that search its numbers while options are held."""
+"""From checked arguments to an engine."""
 
 import copy
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from mutandis.auto.engine import ScheduledEngine
+from mutandis.auto.strategy import Auto, BesideOptions
 from mutandis.constraints.feasible_first import FeasibleFirst
 from mutandis.constraints.forms import Constraints
 from mutandis.constraints.handler import Handler
 from mutandis.constraints.lagrangian import AugmentedLagrangian
-from mutandis.core.categories.engine import CategoryEngine, CategoryEvolution
-from mutandis.core.categories.search import CategorySearch
 from mutandis.core.engine import Engine
 from mutandis.core.evolution import Evolution
 from mutandis.core.stopping import Convergence
@@ -40,35 +39,12 @@ class Blueprint:
     def engine(self, variables: Variables, rng: np.random.Generator, arguments: dict[str, Any]) -> Engine:
         """A new engine. `arguments` are what it reports to have been created with."""
         task = self._task(variables, rng)
-        convergence = Convergence(task.space, self.settings["xtol"], self.settings["ftol"])
-        if not variables.levels.any() or task.objectives > 1:
-            return Engine(Evolution(self.kind(task, **self.options), convergence), arguments)
-        self.kind(self._task(variables, rng), **self.options)  # refuses bad options now, and not in mid-run
-        search = CategorySearch(
-            task,
-            partial(self._engine_for_numbers, rng),
-            popsize=self.options.get("popsize"),
-            endless=task.budget is not None if self.options.get("restarts") is None else self.options["restarts"],
-            detects_noise=self.kind.detects_noise,
-        )
-        return CategoryEngine(CategoryEvolution(search, convergence), arguments)
-
-    def _engine_for_numbers(
-        self, rng: np.random.Generator, variables: Variables, noisy: bool | None, restarts: bool
-    ) -> Engine:
-        settings = self.settings | {
-            "maximize": False,
-            "target": None,
-            "noisy": noisy,
-            "budget": self.settings["budget"] if restarts else None,
-            "residuals": self.settings["residuals"] and not variables.integer.all(),
-        }
-        options = {key: value for key, value in self.options.items() if restarts or key != "restarts"}
-        cheap = None if self.cheap is None else self.cheap.of(variables)
-        narrowed = replace(self, options=options, settings=settings, cheap=cheap)
-        engine = narrowed.engine(variables, rng, settings | options)
-        engine.uncertainty = None  # the standard errors are those of the whole run
-        return engine
+        if self.kind is Auto:
+            return ScheduledEngine(Auto(task, **self.options), arguments)
+        if variables.levels.any() and task.objectives == 1:
+            return ScheduledEngine(BesideOptions(task, self.kind, self.options), arguments)
+        convergence = Convergence(task.space, task.xtol, task.ftol)
+        return Engine(Evolution(self.kind(task, **self.options), convergence), arguments)
 
     def _new_handler(self, n: int) -> Handler:
         default = AugmentedLagrangian() if n <= MODELLED_CONSTRAINTS else FeasibleFirst()

@@ -53,7 +53,14 @@ class Engine:
         reported="costly",
     )
 
-    def __init__(self, evolution: Evolution, arguments: dict[str, Any]) -> None:
+    def __init__(
+        self,
+        evolution: Evolution,
+        arguments: dict[str, Any],
+        best: Best | None = None,
+        estimate: Estimate | None = None,
+        repeats: Repeats | None = None,
+    ) -> None:
         self.arguments = arguments
         """Those of `create`, checked."""
         self.evolution = evolution
@@ -67,9 +74,9 @@ class Engine:
         """The user's values times this are minimised. Several objectives have their signs in `form`."""
         self.uncertainty = Uncertainty(self.task, self.form) if isinstance(self.form, Residuals) else None
         self.pending = Pending(self.strategy)
-        self.repeats = Repeats(self.variables) if self.variables.has_isolated_points else None
-        self.best = Best()
-        self.estimate = Estimate(self.task.dimension)
+        self.repeats = (repeats or Repeats(self.variables)) if self.variables.has_isolated_points else None
+        self.best = best or Best()
+        self.estimate = estimate or Estimate(self.task.dimension)
         target = None if arguments["target"] is None else self.sign * arguments["target"]
         self.target = Target(target, self.strategy, self.best, self.estimate)
         self.tally = Tally()
@@ -175,6 +182,14 @@ class Engine:
         """Expect new results at `X`, whose failures were not their own. An end that the search has reached is void."""
         self.pending.add(from_elsewhere(self.strategy, self.variables.extract(X)))
         self.evolution.reasons = {}
+
+    def reconsider(self, is_stricter: bool) -> None:
+        """Go on under another budget or other tolerances. The run may not have ended, nor have converged."""
+        self.evolution.reasons = {}
+        if is_stricter:
+            self.evolution.minimum = None
+            if self.inheritance.report:
+                self.inheritance.report["converged"] = False
 
     def stop(self) -> dict[str, str]:
         reasons = self.verdict.reasons()

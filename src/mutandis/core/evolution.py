@@ -11,7 +11,7 @@ from mutandis.common.stored import keys
 from mutandis.constraints.handler import Search
 from mutandis.core.answer import Answer, Best
 from mutandis.core.inheritance import Inheritance
-from mutandis.core.stopping import UNBOUNDED, Convergence
+from mutandis.core.stopping import UNBOUNDED, Convergence, is_same_minimum
 from mutandis.strategies.base import Strategy
 
 logger = logging.getLogger("mutandis")
@@ -191,5 +191,6 @@ class Evolution:
 
     def _same_minimum(self, row: Batch, x: Array, value: float) -> bool:
         size = np.maximum(np.abs(x), np.minimum(self.space.variables.sigma0, 1.0))
-        near = np.abs(row.x[0] - x) <= max(SAME_PLACE, 10 * self.convergence.xtol) * size
-        return bool(near.all()) or math.isclose(row.values[0], value, rel_tol=max(SAME_VALUE, self.convergence.ftol))
+        reach = max(SAME_PLACE, 10 * self.convergence.xtol) * size
+        tolerance = max(SAME_VALUE, self.convergence.ftol) * abs(value)
+        return is_same_minimum(row.x[0] - x, row.values[0] - value, reach, tolerance)

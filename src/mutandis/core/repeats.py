@@ -33,7 +33,8 @@ class Repeats:
 
     stored = keys("known", "stuck")
 
-    def __init__(self, variables: Variables) -> None:
+    def __init__(self, variables: Variables, capacity: int = MEMORY) -> None:
+        self._capacity = capacity
         self.known: dict[str, list[float]] = {}
         self.stuck = False
         self.size = variables.count
@@ -55,7 +56,7 @@ class Repeats:
         """Keep the outcomes of `told`."""
         for x, value, constraints in zip(told.x, told.values.tolist(), told.constraints.tolist(), strict=True):
             self.known[self.key(x)] = [value, *constraints]
-        while len(self.known) > MEMORY:
+        while len(self.known) > self._capacity:
             del self.known[next(iter(self.known))]
 
     def draw(self, strategy: Strategy, k: int) -> tuple[Batch, Batch | None]:

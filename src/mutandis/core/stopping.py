@@ -20,6 +20,11 @@ FINEST = 1e-13
 PATIENCE = 4
 
 
+def is_same_minimum(move: Array, change: float, reach: Array, tolerance: float) -> bool:
+    """Whether two points are one minimum: the `move` between them is within `reach`, or the value hardly changes."""
+    return abs(change) <= tolerance or bool((np.abs(move) <= reach).all())
+
+
 class Convergence:
     """Watches one run, from its start or restart."""
 

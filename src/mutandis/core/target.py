@@ -7,10 +7,10 @@ import numpy as np
 
 from mutandis.common.arrays import Array
 from mutandis.common.batch import Batch
-from mutandis.common.outcomes import AGREEMENT
 from mutandis.common.request import Request
 from mutandis.common.stored import keys
 from mutandis.core.answer import Answer, Best, Estimate
+from mutandis.core.noise import note_repeat
 from mutandis.strategies.base import Strategy
 
 # A repeat that tells nothing, because it failed or came back elsewhere, is asked this many times in all.
@@ -126,10 +126,10 @@ class Target:
         repeated = (told.x == self.best.row.x).all(axis=1) & (told.values < np.inf)
         if not repeated.any():
             self.tries += int(np.count_nonzero(told.tags == Request.CONFIRMATION))
-        elif all(math.isclose(value, first, rel_tol=AGREEMENT) for value in told.values[repeated]):
-            self.reproduced = True
-        else:
-            self.task.noisy = True
+            return
+        for value in told.values[repeated].tolist():
+            note_repeat(self.task, first, value)
+        self.reproduced = not self.task.noisy
 
     def _choose_candidate(self) -> None:
         """Drop a candidate that has had its chance, and take the estimated optimum if that looks good enough."""

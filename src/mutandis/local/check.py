@@ -1,4 +1,4 @@
-"""The last stage: is this a minimum, at the precision that the function has?"""
+"""Is this a minimum, at the precision that the function has?"""
 
 import math
 from dataclasses import dataclass
@@ -10,14 +10,18 @@ from mutandis.common.arrays import Array, Indices, Mask
 from mutandis.common.stored import record
 from mutandis.local.merit import violation
 from mutandis.local.probes import Probes, Probing
-from mutandis.local.protocol import Position
-from mutandis.local.region import Region
-from mutandis.models.quasi_newton import triangular_root
+from mutandis.local.protocol import Evaluation, Position
+from mutandis.local.region import Region, fine_scales
+from mutandis.models.quasi_newton import axis_steps, triangular_root
 
 # The shortest probe, as a share of the variables' scales. A minimum is vouched for down to this distance.
 SHORTEST = 1e-6
-# Where the function is not exact, the first probes may be this many times longer.
-COARSER = 100.0
+# The first probes may be so many times longer: on an exact function, and on any other.
+LONGER_IF_EXACT, LONGER = 10.0, 1e3
+# A sum of many terms loses this share of its value to rounding, however exact it is.
+CANCELLATION = 1e-13
+# The axes alone can miss the way along a valley that is this many times longer than wide.
+NARROW = 30.0
 # A fall and a rise count from these many times the value's error on.
 FALL, RISE = 3.0, 10.0
 # A probe that shows neither is lengthened by this factor, up to the first number of scales. A variable whose start
@@ -54,7 +58,11 @@ class Finding(Enum):
     """The function is smooth here, and rises in every direction."""
     BETTER_POINT = auto()
     UNSURE = auto()
-    """Nothing better was seen, but at a kink, a wall of failures or a flat direction that proves little."""
+    """Nothing better was seen, but at a kink or a wall of failures that proves little."""
+    DEAD_VARIABLE = auto()
+    """Some variable does nothing here, at least on one side."""
+    WRONG_SCALE = auto()
+    """Some variable has come so near 0 that the probes are too long for it."""
     PLATEAU = auto()
     """Most of the variables that matter elsewhere do nothing here."""
 
@@ -79,21 +87,15 @@ class Check(Probing):
     """The x and the responses of the best probe, if any was better."""
 
     @classmethod
-    def at(cls, position: Position, region: Region) -> "Check":
-        """Begin where a search has ended."""
-        own = _tangent_moves(position, region)
-        axes = np.diag(np.hypot.reduce(position.frame, axis=1, initial=0.0))[: 0 if len(position.active) else None]
-        lines = np.vstack([axes, own]) if region.n > 1 or not len(axes) else axes
-        shortest = max(SHORTEST, 10 * region.xtol) * region.steps + 1e-14 * np.abs(position.x)
-        extents = np.abs(lines / shortest).max(axis=1, initial=0.0) + 1e-300
-        lines *= (np.clip(extents, 1.0, 1.0 if region.precision.exact else COARSER) / extents)[:, None]
+    def at(cls, position: Position, region: Region, trusts_the_model: bool = False) -> "Check":
+        """Begin where a search has ended. If it `trusts_the_model`, and that shows no valley, the axes are enough."""
+        lines, axes = _first_moves(position, region, trusts_the_model)
+        shortest = shortest_probes(position.x, region)
         moves = np.vstack([np.repeat(lines, 2, axis=0), np.zeros((LAST, region.n))])
         moves[1::2] *= -1
         count = len(moves)
-        check = cls(
-            position, moves, len(axes), Probes.of(np.ones(count)), np.zeros(count, np.intp), np.zeros(count), []
-        )
-        check.probes.open[-LAST:] = check.probes.due[-LAST:] = False
+        check = cls(position, moves, axes, Probes.of(np.ones(count)), np.zeros(count, np.intp), np.zeros(count), [])
+        check.probes.close(slice(-LAST, None))
         gaps = position.responses[1:][position.multipliers > 0] if len(position.active) else np.empty(0)
         if (np.abs(gaps) > np.abs(position.active).dot(shortest)).any():
             check.rays[-1] = Ray.FAILS  # a constraint that holds the search back has not even been reached
@@ -102,25 +104,35 @@ class Check(Probing):
         return check
 
     def finding(self, region: Region) -> Finding:
+        if self.too_coarse(region).any():
+            return Finding.WRONG_SCALE
         if self.better:
             return Finding.BETTER_POINT
         flat = (self.rays[: 2 * self.axes].reshape(-1, 2) == Ray.FLAT).all(axis=1)
-        flat = flat[region.matters] if self.axes and region.matters.any() else flat
+        matters = region.landscape.matters[region.moves]
+        flat = flat[matters] if self.axes and matters.any() else flat
         if 2 * flat.sum() > len(flat):
             return Finding.PLATEAU
+        if self.dead_variables().any():
+            return Finding.DEAD_VARIABLE
         if not self.ended or Ray.FLAT in self.rays or Ray.FAILS in self.rays:
             return Finding.UNSURE
         near, far = self.changes[-4:].reshape(2, 2).sum(axis=1)
         return Finding.MINIMUM if far >= SMOOTH * near else Finding.UNSURE
 
-    def too_coarse(self, span: float, region: Region) -> Mask:
+    def dead_variables(self) -> Mask:
+        """Those that change nothing on one side or on both, however far they move."""
+        flat = (self.rays[: 2 * self.axes].reshape(-1, 2) == Ray.FLAT).any(axis=1)
+        return flat if self.axes else np.zeros(len(self.x), bool)
+
+    def too_coarse(self, region: Region) -> Mask:
         """The variables that have come so near 0 that their scale is wrong, as under a logarithm.
 
-        Their shortest probes have failed, or changed the value by a good part of `span`.
+        Their shortest probes have failed, or changed the value by a good part of what the first steps did.
         """
         size = np.abs(self.position.x)
         rays = slice(2 * self.axes)
-        violent = (self.rays[rays] == Ray.FAILS) | (np.abs(self.changes[rays]) > VIOLENT * span)
+        violent = (self.rays[rays] == Ray.FAILS) | (np.abs(self.changes[rays]) > VIOLENT * region.precision.span)
         violent &= self.probes.lengths[rays] < LENGTHEN
         return (
             (size > 1e-100) & (size < NEAR_ZERO * region.steps) & (self.axes > 0 and violent.reshape(-1, 2).any(axis=1))
@@ -157,9 +169,10 @@ class Check(Probing):
         moves = (self.moves[:-LAST] * self.probes.lengths[:-LAST, None])[seen]
         frame = triangular_root(np.vstack([moves / 2, old.frame.T]))
         x, responses = self.better if self.better and not len(old.active) else (old.x, old.responses)
-        return Position(x, responses, frame, old.active, old.multipliers)
+        return Position(x, responses, frame, active=old.active, multipliers=old.multipliers)
 
-    def judge(self, line: int, x: Array, responses: Array | None, region: Region) -> None:
+    def judge(self, line: int, evaluation: Evaluation, region: Region) -> None:
+        x, responses, _, _ = evaluation
         ray, length = line, self.probes.lengths[line]
         if self.rays[ray] == Ray.FALLS:
             self._follow(ray, x, responses, region)
@@ -188,7 +201,7 @@ class Check(Probing):
     def _classify(self, ray: int, x: Array, responses: Array, region: Region) -> None:
         level = self._lagrangian(self.position.responses)
         change = self.changes[ray] = self._lagrangian(responses) - level
-        error = region.resolution(self.position.responses[0]) + self._constraint_error() + self._rounding_error()
+        error = value_error(self.position, region) + self._constraint_error() + self._rounding_error()
         length = self.probes.lengths[ray]
         slack = self.position.multipliers == 0 if len(self.position.multipliers) else slice(None)
         if (responses[1:] > np.maximum(self.position.responses[1:], 0))[slack].any() and not len(self.position.active):
@@ -239,7 +252,7 @@ class Check(Probing):
         """End a ray whose next probe the bounds would hold at its last."""
         if np.array_equal(self.point(ray, self.probes.lengths[ray], region), self.point(ray, last_length, region)):
             self.rays[ray] = Ray.FLAT if last_length and self.changes[ray] == 0 else Ray.BOUND
-            self.probes.open[ray] = self.probes.due[ray] = False
+            self.probes.close(ray)
 
     def _probe_the_vertex(self, region: Region) -> None:
         """Probe where the parabolas along the search's own directions have their minima.
@@ -263,12 +276,43 @@ class Check(Probing):
         moves = np.outer([NEAR, -NEAR, FAR, -FAR], move)
         if move.any() and all(region.contains(self.position.x + move) for move in moves):
             self.moves[-4:] = moves
-            self.probes.open[-4:] = self.probes.due[-4:] = True
+            self.probes.retry(slice(-4, None), 1.0)
 
 
-def _tangent_moves(position: Position, region: Region) -> Array:
-    """Rows that span the steps of the frame which keep to the active constraints and the bounds that are reached."""
+def shortest_probes(x: Array, region: Region) -> Array:
+    """The distance in each variable down to which a minimum is vouched for."""
+    return max(SHORTEST, 10 * region.xtol) * fine_scales(region.steps, x) + 1e-14 * np.abs(x)
+
+
+def value_error(position: Position, region: Region) -> float:
+    """How far off the value may be."""
+    value = position.responses[0]
+    return max(region.resolution(value), CANCELLATION * abs(value))
+
+
+def _first_moves(position: Position, region: Region, trusts_the_model: bool) -> tuple[Array, int]:
+    """The first probe along each line, as rows, and how many of the first are axes.
+
+    If the search has left a model, they are just long enough for it to expect a rise.
+    """
     frame = position.frame
+    if position.root.size:
+        frame = position.root * math.sqrt(6 * RISE * value_error(position, region) + 1e-200)
+    along_axes = axis_steps(frame)
+    is_narrow = (np.hypot.reduce(frame, axis=1, initial=0.0) > NARROW * along_axes).any()
+    is_constrained = len(position.active) > 0
+    no_lines = np.empty((0, region.n))
+    axes = no_lines if is_constrained else np.diag(along_axes)
+    needs_own = is_constrained or (region.n > 1 and (is_narrow or not trusts_the_model))
+    own = _tangent_moves(position, frame, region) if needs_own else no_lines
+    lines = np.vstack([axes, own])
+    extents = np.abs(lines / shortest_probes(position.x, region)).max(axis=1, initial=0.0) + 1e-300
+    allowed = np.clip(extents, 1.0, LONGER_IF_EXACT if region.precision.exact else LONGER)
+    return lines * (allowed / extents)[:, None], len(axes)
+
+
+def _tangent_moves(position: Position, frame: Array, region: Region) -> Array:
+    """Rows that span the steps of `frame` which keep to the active constraints and the bounds that are reached."""
     reach = 1e-3 * SHORTEST * region.steps
     on_bound = (position.x - region.lower <= reach) | (region.upper - position.x <= reach)
     normals = np.vstack([position.active.dot(frame), frame[on_bound]])

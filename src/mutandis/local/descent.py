@@ -7,12 +7,12 @@ import numpy as np
 
 from mutandis.common.arrays import Array
 from mutandis.common.stored import record
-from mutandis.local.differences import Site, probe_moves
+from mutandis.local.differences import AtSite, Site, SiteProbe, probe_moves
 from mutandis.local.line import SearchLine
 from mutandis.local.line_search import next_length
 from mutandis.local.merit import Merit, violation
 from mutandis.local.power import Power
-from mutandis.local.protocol import Evaluation, Position, Proposal
+from mutandis.local.protocol import Evaluation, Position, Proposal, nothing
 from mutandis.local.region import Region
 from mutandis.models.least_distance import box_rows, relaxed_least_distance
 from mutandis.models.quasi_newton import InverseHessian
@@ -38,15 +38,8 @@ ROUGH, ROUGH_WITHIN = 0.1, 3
 PLUNGE = 0.01
 # It crawls along a costly constraint's kink if so many steps together gain less than this share of what one promises.
 CRAWL_STEPS, CRAWL = 6, 0.2
-# A step has run into a kink if it is shorter than this share of the model's, and yet gains nearly all that its slope
-# promised. It shows no curvature, so the next step will be no better.
-SHORT, NEARLY_ALL = 0.01, 0.95
 # The most steps, and the further ones for each variable: curved valleys need them, kinks waste them.
 STEPS, STEPS_PER_VARIABLE = 50, 10
-
-
-def _nothing() -> Array:
-    return np.empty(0)
 
 
 @record
@@ -70,20 +63,16 @@ class Descent:
     sites: int = 1
     """How many have been numbered."""
     merit: Merit = field(default_factory=Merit)
-    moves: Array = field(default_factory=_nothing)
+    moves: Array = field(default_factory=nothing)
     """The probes of the next gradient, as rows."""
-    jacobian: Array = field(default_factory=_nothing)
-    multipliers: Array = field(default_factory=_nothing)
-    last_step: Array = field(default_factory=_nothing)
-    curvatures: Array = field(default_factory=_nothing)
-    """The value's, along the user's axes and in the user's units, if they have been measured."""
+    jacobian: Array = field(default_factory=nothing)
+    multipliers: Array = field(default_factory=nothing)
+    last_step: Array = field(default_factory=nothing)
     gains: list[float] = field(default_factory=list)
     pace: float = 0.0
     """The length of the recent steps."""
     paid: float = 0.0
     """The length of the longest step."""
-    blocked: int = 0
-    """How many of the latest steps in a row have run into a kink."""
     ended: bool = False
 
     @classmethod
@@ -102,12 +91,17 @@ class Descent:
         return (self.evaluated or self.centre).x
 
     @property
+    def responses(self) -> Array:
+        return self.centre.responses
+
+    @property
     def position(self) -> Position:
         root, responses = self.metric.root, self.centre.responses
         frame = self.unit[:, None] * root * ((self.pace or SURVEY) / np.hypot.reduce(root.ravel(), initial=0.0))
         if not len(self.multipliers):
-            return Position.at(self.x, responses, frame)
-        return Position(self.x, responses, frame, self.jacobian[1:][self.multipliers > 0] / self.unit, self.multipliers)
+            return Position(self.x, responses, frame)
+        active = self.jacobian[1:][self.multipliers > 0] / self.unit
+        return Position(self.x, responses, frame, active=active, multipliers=self.multipliers)
 
     @property
     def wanted(self) -> int:
@@ -123,25 +117,23 @@ class Descent:
         proposals = self.centre.value_proposals()
         return proposals + self.centre.probe_proposals(self.moves, k - len(proposals), region)
 
-    def receive(self, evaluations: list[Evaluation], region: Region) -> bool:
+    def receive(self, evaluations: list[Evaluation], region: Region) -> None:
         sites = {site.number: site for site in (self.line.sites if self.line else [self.centre])}
-        ours = [(sites[int(e.note.group)], e) for e in evaluations if e.note is not None and e.note.group in sites]
+        ours = [(sites[e.note.site], e) for e in evaluations if isinstance(e.note, AtSite) and e.note.site in sites]
         for site, evaluation in ours:
             site.receive(evaluation._replace(responses=None) if self._is_wall(site, evaluation) else evaluation)
         if self.line and self.line.is_complete:
             self._continue_line_search(self.line, region)
-        elif self.line and self.line.settled:
-            self.line.leader.allow_repeats()
         if not self.line and not self.ended:
             self._await_gradient(region)
-        return bool(ours)
 
     # The gradient.
 
     def _is_wall(self, site: Site, evaluation: Evaluation) -> bool:
         """Whether a probe has risen further than a tiny step can, as when a crash is given a penalty."""
-        _, responses, note = evaluation
-        if responses is None or note is None or not site.has_value or not 0 <= note.place < len(self.unit):
+        _, responses, note, _ = evaluation
+        is_tiny = isinstance(note, SiteProbe) and note.line < len(self.unit)
+        if responses is None or not site.has_value or not is_tiny:
             return False
         size = abs(site.responses[0]) + sum(self.gains[-1:])
         return bool(0 < WALL * size < responses[0] - site.responses[0])
@@ -152,8 +144,6 @@ class Descent:
             self.ended = True
         elif centre.has_value and centre.has_gradient:
             self._update_gradient(region)
-        else:
-            centre.allow_repeats()
 
     def _plan_probes(self, gain: float, steps: int, region: Region) -> None:
         """Choose the probes of the gradient after so many `steps`, the last of which gains about `gain`."""
@@ -199,8 +189,6 @@ class Descent:
         curvatures = self.centre.curvatures(self.unit, self._transformed, jacobian, np.append(1.0, self.multipliers))
         if curvatures is None:
             return
-        if not self.multipliers.any():
-            self.curvatures = curvatures / np.square(self.unit)
         if curvatures.max() > UNEQUAL * curvatures.min():
             self.metric = InverseHessian.guessed(np.diag(np.maximum(curvatures, 1e-12 * curvatures.max()) ** -0.5))
             self.calibrated = True
@@ -215,6 +203,8 @@ class Descent:
             steepness = np.hypot.reduce(jacobian[0], initial=0.0) or 1.0
             self.metric = InverseHessian.guessed(np.eye(region.n) * math.sqrt(math.sqrt(region.n) / steepness))
             self.calibrated = True
+        elif len(self.last_step) and len(jacobian) == 1 and region.precision.exact:
+            self.jacobian = jacobian - self.centre.bias(self.unit, self.metric.root)
         self._aim(region)
 
     # The line search.
@@ -323,11 +313,11 @@ class Descent:
         self.paid = max(self.paid, distance)
         if site.probes is None:
             self._plan_probes(gain, steps, region)
-        is_blocked = site.length < SHORT and gain > -NEARLY_ALL * line.slope * site.length
-        self.blocked = self.blocked + 1 if is_blocked else 0
         level = self._transformed(site.responses)[0]
         unseen = region.is_negligible(move, site.x) or gain < region.ftol * abs(level)
-        plunged = 0 < level < PLUNGE * gain
+        plunged = 0 <= level < PLUNGE * gain
+        if plunged:  # the least value seems to be 0, so no step can be longer than one that takes all that is left
+            unseen = unseen or region.is_negligible(move * math.sqrt(level / gain), site.x)
         rough = steps <= ROUGH_WITHIN and gain < -ROUGH * line.slope * site.length and not plunged
         costly = len(site.responses) > 1 + region.cheap
         crawls = costly and steps >= CRAWL_STEPS and sum(self.gains[-CRAWL_STEPS:]) < -CRAWL * line.slope

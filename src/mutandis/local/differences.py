@@ -9,11 +9,9 @@ import numpy as np
 from mutandis.common.arrays import Array, lapack
 from mutandis.common.stored import record
 from mutandis.local.probes import Probes
-from mutandis.local.protocol import Evaluation, Note, Proposal
+from mutandis.local.protocol import Evaluation, Proposal
 from mutandis.local.region import Region
 
-# In place of a probe's number: the point itself.
-VALUE = -1
 # A probe that fails is tried this many times in all, in alternating directions.
 TRIES = 3
 # A probe is this share of the last step in the metric, but long enough to rise this far above rounding errors.
@@ -35,6 +33,23 @@ def probe_moves(root: Array, size: float, gain: float, error: float, exact: bool
         return (root * (0.15 * longest * size / widths)).T
     reach = max(PROBE * math.sqrt(gain), ABOVE_ROUNDING * math.sqrt(error))
     return (root * (np.clip(reach * widths, shortest * size, longest * size) / widths)).T
+
+
+@record
+@dataclass
+class AtSite:
+    """The note of a site's own point."""
+
+    site: int
+
+
+@record
+@dataclass
+class SiteProbe(AtSite):
+    """The note of one of a site's probes."""
+
+    line: int
+    length: float
 
 
 @record
@@ -72,18 +87,12 @@ class Site:
         due = probes if self.probes is None else int(self.probes.due.sum())
         return max(due + (not self.has_value), 1)
 
-    def allow_repeats(self) -> None:
-        """Let what is still missing be asked again, since it may have been lost."""
-        if self.probes is not None:
-            self.probes.may_repeat = True
-            self.asked = not self.has_gradient
-
     def value_proposals(self) -> list[Proposal]:
         """The point itself, unless it has been asked."""
         if self.asked or self.has_value:
             return []
         self.asked = True
-        return [Proposal(self.x, Note(self.number, VALUE))]
+        return [Proposal(self.x, AtSite(self.number))]
 
     def probe_proposals(self, moves: Array, k: int, region: Region) -> list[Proposal]:
         """Up to `k` probes along the rows of `moves`."""
@@ -93,33 +102,31 @@ class Site:
             self.probes = Probes.of(np.ones(len(moves)))
             self.points = [self.x] * len(moves)
             self.results = [np.empty(0)] * len(moves)
-        due, missing = self.probes.hand_out(k)
-        lines = due + missing
-        lengths, rounds = self.probes.lengths[lines], self.probes.rounds[lines].tolist()
+        lines = self.probes.hand_out(k)
+        lengths = self.probes.lengths[lines]
         steps = moves[lines] * lengths[:, None]
         if region.bounded:
             # The moves are triangular, so the probes stay independent if each one's own variable has room to move.
             own = np.array(lines, np.intp) % region.n
             ahead = self.x[own] + steps[np.arange(len(lines)), own]
             steps[(ahead > region.upper[own]) | (ahead < region.lower[own])] *= -1
-        rows = zip(region.clip(self.x + steps), lines, lengths.tolist(), rounds, strict=True)
-        return [Proposal(x, Note(self.number, line, length, level=turn)) for x, line, length, turn in rows]
+        rows = zip(region.clip(self.x + steps), lines, lengths.tolist(), strict=True)
+        return [Proposal(x, SiteProbe(self.number, line, length)) for x, line, length in rows]
 
     def receive(self, evaluation: Evaluation) -> None:
         """Take in the value or a probe."""
-        x, responses, note = evaluation
-        assert note is not None
-        line = int(note.place)
-        if line == VALUE:
-            if not self.has_value:
-                self.x = x
-                self.responses = np.array([np.inf]) if responses is None else responses
-        elif self.probes is not None and self.probes.accept(line, int(note.level), note.length):
-            if responses is not None:
-                self.points[line] = x
-                self.results[line] = responses
-            elif self.probes.rounds[line] < TRIES:
-                self.probes.retry(line, -0.9 * note.length)
+        x, responses, note, _ = evaluation
+        if not isinstance(note, SiteProbe):
+            self.x = x
+            self.responses = np.array([np.inf]) if responses is None else responses
+            return
+        assert self.probes is not None
+        self.probes.accept(note.line, note.length)
+        if responses is not None:
+            self.points[note.line] = x
+            self.results[note.line] = responses
+        elif self.probes.rounds[note.line] < TRIES:
+            self.probes.retry(note.line, -0.9 * note.length)
 
     def jacobian(self, unit: Array, transform: Transform) -> Array | None:
         """The gradient of each response, as rows; None if the probes do not determine one, or show no change."""
@@ -128,6 +135,14 @@ class Site:
             return None
         _, _, slopes, singular = lapack().dgesv(*differences)
         return None if singular or not 0 < np.abs(slopes).max() < math.inf else np.ascontiguousarray(slopes.T)
+
+    def bias(self, unit: Array, root: Array) -> Array:
+        """What forward differences add to the gradient, if root·rootᵀ is the inverse Hessian; 0 without them."""
+        if not self.has_gradient:
+            return np.zeros(len(unit))
+        moves = (np.array(self.points[: len(unit)]) - self.x) / unit
+        whitened = lapack().dtrtrs(root, moves.T, lower=True)[0]
+        return lapack().dgesv(moves, np.square(whitened).sum(axis=0) / 2)[2]
 
     def curvatures(self, unit: Array, transform: Transform, jacobian: Array, weights: Array) -> Array | None:
         """The size of the curvature of the weighted responses along each axis; None without the longer steps."""

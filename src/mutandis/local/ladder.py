@@ -7,7 +7,7 @@ import numpy as np
 from mutandis.common.arrays import Array, Indices
 from mutandis.common.stored import record
 from mutandis.local.probes import Probes, Probing
-from mutandis.local.protocol import Position
+from mutandis.local.protocol import Evaluation, Position
 from mutandis.local.region import Region
 
 # Each step is this many times shorter than the last, and there are at most so many.
@@ -38,7 +38,7 @@ class Ladder(Probing):
     def at(cls, x: Array, responses: Array, scales: Array, region: Region) -> "Ladder":
         """Begin at an evaluated point, with steps of the guessed `scales`."""
         upwards = region.upper - x >= x - region.lower
-        position = Position.at(x, responses, np.diag(scales))
+        position = Position(x, responses, np.diag(scales))
         probes = Probes.of(np.where(upwards, scales, -scales))
         return cls(position, probes, scales.copy(), np.zeros(len(x)), np.zeros(len(x), np.intp))
 
@@ -47,8 +47,10 @@ class Ladder(Probing):
         x[line] += length
         return region.clip(x)
 
-    def judge(self, line: int, x: Array, responses: Array | None, region: Region) -> None:
-        axis, length = line, self.probes.lengths[line]
+    def judge(self, line: int, evaluation: Evaluation, region: Region) -> None:
+        axis = line
+        length = self.probes.lengths[axis]
+        responses = evaluation.responses
         value = self.position.responses[0]
         change = np.inf if responses is None else abs(responses[0] - value)
         shrinks = change < SHRINKS * self.changes[axis] < np.inf

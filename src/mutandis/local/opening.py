@@ -9,7 +9,7 @@ from mutandis.common.arrays import Array, Mask
 from mutandis.common.stored import record
 from mutandis.local.merit import Merit
 from mutandis.local.probes import Probes
-from mutandis.local.protocol import Evaluation, Note, Position, Proposal
+from mutandis.local.protocol import Evaluation, Position, Proposal
 from mutandis.local.region import Region
 
 # The first steps, as a share of the variables' scales: longer ones gain more, shorter ones stay in the valley.
@@ -26,8 +26,23 @@ PROBES, LENGTHENINGS = 12, 3
 EVEN, EVEN_WITHIN = 0.25, (-4.0, 1.0)
 # A start that fails is tried this many times, each time further off.
 STARTS = 6
-# In place of an axis.
-START = -1
+
+
+@record
+@dataclass
+class AxisStep:
+    """The note of a step along an axis."""
+
+    axis: int
+    length: float
+    level: float
+    """The value of the point that it was taken from; NaN if that was not known yet."""
+
+
+@record
+@dataclass
+class FirstPoint:
+    """The note of the start."""
 
 
 @record
@@ -49,15 +64,15 @@ class Opening:
     lengthenings: int = 0
     failed_starts: int = 0
     start_asked: bool = False
-    early: list[list[Array]] = field(default_factory=list)
-    """Results that came before the start's own, each as x, responses and note."""
+    early: list[Evaluation] = field(default_factory=list)
+    """Results that came before the start's own."""
 
     @classmethod
     def at(cls, x: Array, responses: Array, scales: Array, region: Region) -> "Opening":
         """Begin at `x`. Its `responses` are empty if it has not been evaluated."""
         n = len(x)
         share = FIRST_FOR_RESIDUALS if region.has_residuals else FIRST
-        position = Position.at(x, responses, np.diag(share * scales))
+        position = Position(x, responses, np.diag(share * scales))
         opening = cls(position, Probes.of(share * scales), [np.zeros(1)] * n, np.zeros(n, bool), share)
         if len(responses):
             opening.origin = [x, responses]
@@ -91,11 +106,6 @@ class Opening:
         return self.shortened | np.array([change.any() for change in self.changes])
 
     @property
-    def curvatures(self) -> Array:
-        """The curvature along each axis that would explain the whole change of its final step."""
-        return 2 * np.array([abs(change[0]) for change in self.changes]) / np.square(self.probes.lengths) + 1e-300
-
-    @property
     def _has_start(self) -> bool:
         return len(self.position.responses) > 0
 
@@ -103,27 +113,24 @@ class Opening:
         proposals = []
         if not self._has_start and not self.start_asked:
             self.start_asked = True
-            proposals.append(Proposal(self._start(region), Note(place=START)))
-        due, missing = self.probes.hand_out(k - len(proposals))
-        for axis in due:
-            first = self.probes.rounds[axis] == 0
-            proposals.append(self._probe(axis, self.probes.lengths[axis] * (self.sign if first else 1), region))
-        return proposals + [self._probe(axis, -self.probes.lengths[axis], region) for axis in missing]
+            proposals.append(Proposal(self._start(region), FirstPoint()))
+        for axis in self.probes.hand_out(k - len(proposals)):
+            sign = self.sign if self.probes.rounds[axis] == 0 else 1.0
+            proposals.append(self._probe(axis, sign * self.probes.lengths[axis], region))
+        return proposals
 
-    def receive(self, evaluations: list[Evaluation], region: Region) -> bool:
-        for x, responses, note in evaluations:
-            self._take_in(x, responses, note, region)
-        return any(evaluation.note for evaluation in evaluations)
+    def receive(self, evaluations: list[Evaluation], region: Region) -> None:
+        for x, responses, note, _ in evaluations:
+            if self._has_start:
+                self._take_in(x, responses, note, region)
+            else:
+                self._await_start(Evaluation(x, responses, note), region)
 
-    def _take_in(self, x: Array, responses: Array | None, note: Note | None, region: Region) -> None:
-        self.probes.may_repeat = True
-        if not self._has_start:
-            self._await_start(x, responses, note, region)
-            return
+    def _take_in(self, x: Array, responses: Array | None, note: object, region: Region) -> None:
         improved = responses is not None and Merit().prefers(responses, self.position.responses)
-        axis = START if note is None else int(note.place)
-        if note is not None and axis != START and self.probes.accept(axis, int(note.group), note.length):
-            self._judge(axis, responses, note.level)
+        if isinstance(note, AxisStep):
+            self.probes.accept(note.axis, note.length)
+            self._judge(note.axis, responses, note.level)
             self.sign = math.copysign(1.0, note.length if improved else -note.length)
             if not self.probes.open.any():
                 self._lengthen_flat_axes(region)
@@ -139,21 +146,22 @@ class Opening:
         reach = 10.0 ** (self.failed_starts - STARTS + 1)
         return region.clip(self.position.x + reach * self.position.frame.dot(region.rng.standard_normal(region.n)))
 
-    def _await_start(self, x: Array, responses: Array | None, note: Note | None, region: Region) -> None:
-        """Keep a result until there is a value to compare it with. If the start fails or is lost, another stands in."""
-        is_start = (note is not None and note.place == START) or np.array_equal(x, self.position.x)
+    def _await_start(self, evaluation: Evaluation, region: Region) -> None:
+        """Keep a result until there is a value to compare it with. If the start has failed, any point stands in."""
+        x, responses, note, _ = evaluation
+        is_start = isinstance(note, FirstPoint)
         if is_start and responses is None:
             self.failed_starts += 1
             self.start_asked = False
-        elif responses is not None and (is_start or self.failed_starts or len(self.early) >= region.n):
+            return
+        if not is_start:
+            self.early.append(evaluation)
+        if responses is not None and (is_start or self.failed_starts):
             self.position.x = x
             self.position.responses = responses
             self.origin = [x, responses]
             early, self.early = self.early, []
-            for point, result, fields in early:
-                self._take_in(point, result if len(result) else None, Note(*fields) if len(fields) else None, region)
-        elif responses is not None or note is not None:
-            self.early.append([x, np.empty(0) if responses is None else responses, np.array(note or ())])
+            self.receive(early, region)
 
     def _probe(self, axis: int, length: float, region: Region) -> Proposal:
         x = self.position.x.copy()
@@ -162,7 +170,7 @@ class Opening:
             length = -length if below <= -length <= above else max(above, below, key=abs) / 2
         x[axis] += length
         level = self.position.responses[0] if self._has_start else math.nan
-        return Proposal(region.clip(x), Note(self.probes.rounds[axis], axis, length, level))
+        return Proposal(region.clip(x), AxisStep(axis, float(length), float(level)))
 
     def _judge(self, axis: int, responses: Array | None, level: float) -> None:
         """Shorten a step that failed or met a wall. The next one goes the other way."""

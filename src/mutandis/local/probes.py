@@ -6,8 +6,17 @@ import numpy as np
 
 from mutandis.common.arrays import Array, Indices, Mask
 from mutandis.common.stored import record
-from mutandis.local.protocol import Evaluation, Note, Position, Proposal
+from mutandis.local.protocol import Evaluation, Position, Proposal
 from mutandis.local.region import Region
+
+
+@record
+@dataclass
+class LineProbe:
+    """The note of a probe."""
+
+    line: int
+    length: float
 
 
 @record
@@ -21,9 +30,7 @@ class Probes:
     due: Mask
     """The open lines whose next probe has not been handed out."""
     rounds: Indices
-    """How many probes of each line have been judged. The result of an earlier round is out of date."""
-    may_repeat: bool = False
-    """Whether a result has come in since the missing probes were last handed out again."""
+    """How many probes of each line have come back."""
 
     @classmethod
     def of(cls, lengths: Array) -> "Probes":
@@ -31,28 +38,25 @@ class Probes:
         count = len(lengths)
         return cls(lengths, np.ones(count, bool), np.ones(count, bool), np.zeros(count, np.intp))
 
-    def hand_out(self, k: int) -> tuple[list[int], list[int]]:
-        """Up to `k` lines to probe: those that are due, and then again those whose probe may have been lost."""
-        if self.may_repeat and not self.due.any():
-            self.may_repeat = False
-            return [], np.flatnonzero(self.open)[:k].tolist()
+    def hand_out(self, k: int) -> list[int]:
+        """Up to `k` of the lines that are due."""
         lines = np.flatnonzero(self.due)[:k]
         self.due[lines] = False
-        return lines.tolist(), []
+        return lines.tolist()
 
-    def accept(self, line: int, turn: int, length: float) -> bool:
-        """Whether this result is the one that `line` waits for. If so the line is closed, until `retry` opens it."""
-        if not self.open[line] or turn != self.rounds[line]:
-            return False
+    def accept(self, line: int, length: float) -> None:
+        """Take note that the probe of `line` has come back. The line is closed, until `retry` opens it."""
         self.lengths[line] = length
         self.rounds[line] += 1
-        self.open[line] = self.due[line] = False
-        return True
+        self.close(line)
 
-    def retry(self, line: int, length: float) -> None:
-        """Probe `line` again."""
-        self.lengths[line] = length
-        self.open[line] = self.due[line] = True
+    def close(self, lines: int | slice) -> None:
+        self.open[lines] = self.due[lines] = False
+
+    def retry(self, lines: int | slice, length: float) -> None:
+        """Probe `lines` again."""
+        self.lengths[lines] = length
+        self.open[lines] = self.due[lines] = True
 
 
 class Probing:
@@ -74,21 +78,19 @@ class Probing:
         return max(int(self.probes.due.sum()), 1)
 
     def propose(self, k: int, region: Region) -> list[Proposal]:
-        due, missing = self.probes.hand_out(k)
-        lengths, rounds = self.probes.lengths, self.probes.rounds
-        return [Proposal(self.point(i, lengths[i], region), Note(rounds[i], i, lengths[i])) for i in due + missing]
+        probes = [LineProbe(line, float(self.probes.lengths[line])) for line in self.probes.hand_out(k)]
+        return [Proposal(self.point(probe.line, probe.length, region), probe) for probe in probes]
 
-    def receive(self, evaluations: list[Evaluation], region: Region) -> bool:
-        self.probes.may_repeat = True
-        for x, responses, note in evaluations:
-            if note is not None and self.probes.accept(int(note.place), int(note.group), note.length):
-                self.judge(int(note.place), x, responses, region)
-        return any(evaluation.note for evaluation in evaluations)
+    def receive(self, evaluations: list[Evaluation], region: Region) -> None:
+        for evaluation in evaluations:
+            if isinstance(probe := evaluation.note, LineProbe):
+                self.probes.accept(probe.line, probe.length)
+                self.judge(probe.line, evaluation, region)
 
     def point(self, line: int, length: float, region: Region) -> Array:
         """Where a probe lies."""
         raise NotImplementedError
 
-    def judge(self, line: int, x: Array, responses: Array | None, region: Region) -> None:
-        """Take in the probe that `line` was waiting for, and retry the line if it has not shown enough."""
+    def judge(self, line: int, evaluation: Evaluation, region: Region) -> None:
+        """Take in the probe of `line`, and retry the line if it has not shown enough."""
         raise NotImplementedError

@@ -1,61 +1,73 @@
-"""What the stages of a local search have in common."""
+"""What the stages of a local search and of the check have in common."""
 
-from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from mutandis.common.arrays import Array
 from mutandis.common.stored import record
 from mutandis.local.region import Region
+from mutandis.models.quasi_newton import triangular_root
+
+
+def nothing() -> Array:
+    """The array that stands for what is not known."""
+    return np.empty(0)
 
 
 @record
 @dataclass
 class Position:
-    """Where a stage stands, and what it knows of the surroundings. The next stage starts from it."""
+    """Where a search stands, and what it knows of the surroundings. What it does not know is empty."""
 
     x: Array
-    """The continuous variables."""
-    responses: Array
-    """The value and then the constraints; empty while they are not known."""
-    frame: Array
+    responses: Array = field(default_factory=nothing)
+    """The value and then the constraints."""
+    frame: Array = field(default_factory=nothing)
     """Typical steps, as columns. They are long where the function is flat."""
-    active: Array
+    root: Array = field(default_factory=nothing)
+    """A root of a model's inverse Hessian: a step along any column should raise the value by a half."""
+    active: Array = field(default_factory=nothing)
     """The gradients of the constraints that hold the search back, as rows."""
-    multipliers: Array
-    """The Lagrange multiplier of every constraint; empty if they are not known."""
+    multipliers: Array = field(default_factory=nothing)
+    """The Lagrange multiplier of every constraint."""
+
+    def __post_init__(self) -> None:
+        if not self.active.size:
+            self.active = np.empty((0, len(self.x)))
 
     @property
     def has_value(self) -> bool:
         return len(self.responses) > 0 and self.responses[0] < np.inf
 
-    @classmethod
-    def at(cls, x: Array, responses: Array, frame: Array) -> "Position":
-        """A position of which the constraints' gradients are not known."""
-        return cls(x, responses, frame, np.empty((0, len(x))), np.empty(0))
+    def within(self, region: Region) -> "Position":
+        """This position of a whole point, for the variables that move in `region`."""
+        if region.is_whole:
+            return self
+        moves, x = region.moves, region.select(self.x[None])[0]
+        slopes = region.slopes(x)
+        frame = triangular_root(self.frame[moves].T / slopes) if self.frame.size else self.frame
+        root = triangular_root(self.root[moves].T / slopes) if self.root.size else self.root
+        return Position(x, self.responses, frame, root, self.active[:, moves] * slopes, self.multipliers)
 
-
-class Note(NamedTuple):
-    """What a stage wants to remember of a point. It waits among the pending points, and comes back with the result."""
-
-    group: float = 0
-    """The kind of point, or the set that it belongs to."""
-    place: float = 0
-    """Its number in that group."""
-    length: float = 0.0
-    """The length of its step."""
-    level: float = 0.0
-    """The value that it is compared with."""
-    promise: float = 0.0
-    """The gain that a model expects."""
+    def as_whole(self, region: Region) -> "Position":
+        """The inverse of `within`."""
+        if region.is_whole:
+            return self
+        slopes = region.slopes(self.x)
+        frame = region.embed_frame(slopes[:, None] * self.frame) if self.frame.size else self.frame
+        root = region.embed_frame(slopes[:, None] * self.root) if self.root.size else self.root
+        active = region.embed_frame((self.active / slopes).T).T
+        return Position(region.embed(self.x[None])[0], self.responses, frame, root, active, self.multipliers)
 
 
 class Proposal(NamedTuple):
     """A point to evaluate."""
 
     x: Array
-    note: Note
+    note: Any = None
+    """What its proposer wants to know when the result comes back. It is stored, so it is a `record` or plain data."""
 
 
 class Evaluation(NamedTuple):
@@ -63,13 +75,13 @@ class Evaluation(NamedTuple):
 
     x: Array
     responses: Array | None
-    """None if it failed."""
-    note: Note | None
-    """None if it is not the stage's own."""
+    """None if it failed, or was lost."""
+    note: Any
+    residuals: Array | None = None
 
 
 class Stage(Protocol):
-    """A local search or a measurement. It never counts on a result: any may fail, come late or never come."""
+    """One step of a search. Each of its points comes back once, in any order, and may have failed."""
 
     @property
     def x(self) -> Array:
@@ -90,5 +102,5 @@ class Stage(Protocol):
     def propose(self, k: int, region: Region) -> list[Proposal]:
         """Up to `k` points, the most useful first."""
 
-    def receive(self, evaluations: list[Evaluation], region: Region) -> bool:
-        """Take in results, and say whether it was waiting for any of them."""
+    def receive(self, evaluations: list[Evaluation], region: Region) -> None:
+        """Take in results. Those of an earlier stage have notes of another type."""

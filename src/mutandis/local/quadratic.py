@@ -107,10 +107,6 @@ class LocalQuadratic:
         curvatures, axes = self.curvature()
         return (self.radius * self.metric.dot(axes) / np.sqrt(np.maximum(curvatures, 1e-6 * self.size + 1e-300))).T
 
-    def axis_curvatures(self) -> Array:
-        """The size of the value's curvature along each of the user's axes."""
-        return np.abs((self.inverse * self.hessians[0].dot(self.inverse)).sum(axis=0)) / self.radius**2
-
     def slope_over(self, move: Array) -> float:
         """The most that the value should change over a short `move`."""
         z = self.inverse.dot(move) / self.radius
@@ -162,9 +158,7 @@ class LocalQuadratic:
 
     def _move_to(self, x: Array, responses: Array, radius: float, region: Region) -> None:
         if region.has_residuals and not (len(self.residuals) and np.array_equal(x, self.centre)):
-            known, outcomes = region.known(with_residuals=True)
-            here = np.flatnonzero((known == x).all(axis=1))
-            self.residuals = outcomes[here[-1], len(responses) :].copy() if len(here) else np.empty(0)
+            self.residuals = region.residuals_at(x, responses)
         self.hessians = self.hessians * (radius / self.radius) ** 2
         if self.root is not None:
             self.root.hessian = self.root.hessian * (radius / self.radius) ** 2

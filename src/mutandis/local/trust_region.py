@@ -2,14 +2,13 @@
 
 import math
 from dataclasses import dataclass, field
-from enum import IntEnum
 
 import numpy as np
 
 from mutandis.common.arrays import Array
 from mutandis.common.stored import record
 from mutandis.local.merit import Merit, violation
-from mutandis.local.protocol import Evaluation, Note, Position, Proposal
+from mutandis.local.protocol import Evaluation, Position, Proposal
 from mutandis.local.quadratic import LocalQuadratic
 from mutandis.local.region import Region
 
@@ -37,12 +36,24 @@ RUNAWAY = 1e12
 ABOVE_JITTER, BELOW_JITTER, IDLE_IN_JITTER = 60.0, 0.01, 3
 
 
-class Kind(IntEnum):
-    """Why a point is asked."""
+@record
+@dataclass
+class Step:
+    """The note of a step that the model has chosen. Unless it is a `Trial`, it improves the spread of the points."""
 
-    TRIAL = 0
-    SPREADING = 1
-    SAMPLE = 2
+    radius: float
+    length: float
+
+
+@record
+@dataclass
+class Trial(Step):
+    """The note of the model's minimum within a radius."""
+
+    level: float
+    """The merit of the centre."""
+    promise: float
+    """The gain that the model expects."""
 
 
 @record
@@ -62,7 +73,7 @@ class TrustRegion:
     planned: bool = False
     """Whether a trial from the present centre is under way."""
     unplanned: int = 0
-    """Other results since then. Too many mean that the trial is lost."""
+    """Other results since then. With enough of them, a new model is worth a new trial."""
     lead: Array = field(default_factory=lambda: np.empty(0))
     """The step of that trial, in the metric."""
     should_spread: bool = False
@@ -75,6 +86,8 @@ class TrustRegion:
     """Trials that have come back."""
     success_rate: float = 0.5
     """The share of the latest results that were better than the centre."""
+    is_trusted: bool = False
+    """Whether the latest trial has kept its promise."""
     ended: bool = False
 
     @classmethod
@@ -85,7 +98,8 @@ class TrustRegion:
     @property
     def position(self) -> Position:
         model = self.model
-        return Position(self.x, self.responses, self.radius * model.metric, model.active, model.multipliers)
+        root = model.inverse_hessian_root().T if self.trials else np.empty(0)
+        return Position(self.x, self.responses, self.radius * model.metric, root, model.active, model.multipliers)
 
     @property
     def wanted(self) -> int:
@@ -97,24 +111,24 @@ class TrustRegion:
             return []
         return proposals + self._samples(k - len(proposals), region)
 
-    def receive(self, evaluations: list[Evaluation], region: Region) -> bool:
-        for x, responses, note in evaluations:
+    def receive(self, evaluations: list[Evaluation], region: Region) -> None:
+        for x, responses, note, _ in evaluations:
             self._take_in(x, responses, note, region)
-        return self.idle > 0 or any(e.note and e.note.group == Kind.TRIAL for e in evaluations)
 
-    def _take_in(self, x: Array, responses: Array | None, note: Note | None, region: Region) -> None:
+    def _take_in(self, x: Array, responses: Array | None, note: object, region: Region) -> None:
         if responses is not None and self.model.is_wall(x - self.x, responses[0], self.responses[0], self.radius):
             responses = None
         better = responses is not None and self.merit.prefers(responses, self.responses)
-        if note is not None and note.group == Kind.TRIAL:
+        if isinstance(note, Trial):
             self._judge(x, responses, note, better, region)
-        elif note is not None and note.group == Kind.SPREADING and responses is None:
+        elif isinstance(note, Step) and responses is None:
             self._avoid(x, note)
-        if note is not None and note.group != Kind.SAMPLE:
+        if isinstance(note, Step):
             self.success_rate += (better - self.success_rate) / (region.n + 10)
-        self.samples += note is not None and note.group == Kind.SAMPLE
+        else:
+            self.samples += 1
         self.unplanned += 1
-        if better or self.unplanned > region.n or (note is not None and note.group != Kind.SAMPLE):
+        if better or self.unplanned > region.n or isinstance(note, Step):
             self.planned = False
         if better and responses is not None:
             if self.merit(self.responses) - self.merit(responses) > region.resolution(responses[0]):
@@ -188,10 +202,13 @@ class TrustRegion:
             return None
         if leading:
             self.lead = step
-        return Proposal(x, Note(Kind.TRIAL, radius, math.sqrt(step.dot(step)), self.merit(self.responses), promise))
+        return Proposal(x, Trial(radius, math.sqrt(step.dot(step)), self.merit(self.responses), promise))
 
     def _without_promise(self, region: Region) -> list[Proposal]:
         """End if the model can be believed; else mend it."""
+        if self.is_trusted and not self.model.is_unsure and len(self.responses) == 1:
+            self.ended = True
+            return []
         self.idle += 1
         if not self.model.is_unsure:
             self.idle += 1
@@ -205,7 +222,7 @@ class TrustRegion:
         ways = [region.clip(self.x + move), region.clip(self.x - move)]
         progress = [model.least_known.dot(model.inverse.dot(x - self.x)) for x in ways]
         x = ways[1] if -progress[1] > 1.5 * progress[0] else ways[0]
-        return Proposal(x, Note(Kind.SPREADING, self.radius, length))
+        return Proposal(x, Step(self.radius, length))
 
     def _samples(self, count: int, region: Region) -> list[Proposal]:
         """Points around the trial, for the workers that remain. They make the next model."""
@@ -214,9 +231,9 @@ class TrustRegion:
         length = math.sqrt(self.lead.dot(self.lead))
         spread = SAMPLING * max(length, 0.2 * self.radius) / math.sqrt(region.n)
         steps = self.lead + spread * region.rng.standard_normal((count, region.n))
-        return [Proposal(x, Note(Kind.SAMPLE)) for x in region.clip(self.x + steps.dot(self.model.metric.T))]
+        return [Proposal(x) for x in region.clip(self.x + steps.dot(self.model.metric.T))]
 
-    def _judge(self, x: Array, responses: Array | None, note: Note, better: bool, region: Region) -> None:
+    def _judge(self, x: Array, responses: Array | None, note: Trial, better: bool, region: Region) -> None:
         """Set the radius by how a trial kept its promise.
 
         The new radius follows from the one that the trial had, so several trials at once do not compound.
@@ -227,8 +244,9 @@ class TrustRegion:
             return
         self.model.note_miss(x, responses, region.cheap)
         gain = note.level - self.merit(responses)
-        radius = note.place
+        radius = note.radius
         resolution = region.resolution(responses[0])
+        self.is_trusted = abs(gain - note.promise) <= max((1 - GOOD) * note.promise, 3 * resolution)
         if abs(gain) <= resolution:
             self.idle += 1
         elif not region.precision.jitter:  # where values jitter, only a better centre shows that something happens
@@ -243,7 +261,7 @@ class TrustRegion:
         else:
             self.radius = min(self.radius, max(SHRINK_MOST * radius, min(SHRINK_LEAST * radius, note.length)))
 
-    def _avoid(self, x: Array, note: Note) -> None:
+    def _avoid(self, x: Array, note: Step) -> None:
         """Draw back from a point whose evaluation failed."""
         self.model.narrow(x - self.x, NARROW)
-        self.radius = min(self.radius, SHRINK_UNSURE * note.place, 1.3 * note.length)
+        self.radius = min(self.radius, SHRINK_UNSURE * note.radius, 1.3 * note.length)

@@ -6,8 +6,7 @@ import numpy as np
 
 from mutandis.common.arrays import Array
 from mutandis.common.stored import record
-from mutandis.local.ending import Outcome
-from mutandis.local.protocol import Evaluation, Note, Position, Proposal
+from mutandis.local.protocol import Evaluation, Position, Proposal
 from mutandis.local.region import Region
 from mutandis.local.trust_region import TrustRegion
 from mutandis.models.quasi_newton import triangular_root
@@ -28,6 +27,12 @@ NEAREST = 3.0
 
 @record
 @dataclass
+class Stride:
+    """The note of the step along the valley."""
+
+
+@record
+@dataclass
 class Valley:
     """A probe that is a little off the floor rises though the floor falls. Two points on the floor give its direction.
 
@@ -38,8 +43,8 @@ class Valley:
     """The end of the search."""
     moves: Array
     """The step along the valley, and then steps across it, as rows."""
-    outcome: Outcome
-    """How the search ends if the direction proves right."""
+    is_smooth: bool
+    """Whether the check has found no kink."""
     rise: float = 0.0
     """What the step has added to the value."""
     search: TrustRegion | None = None
@@ -67,20 +72,22 @@ class Valley:
         if self.asked:
             return []
         self.asked = True
-        return [Proposal(region.clip(self.x + STRIDE * self.moves[0]), Note())]
+        return [Proposal(region.clip(self.x + STRIDE * self.moves[0]), Stride())]
 
-    def receive(self, evaluations: list[Evaluation], region: Region) -> bool:
-        own = [evaluation for evaluation in evaluations if evaluation.note is not None]
+    def receive(self, evaluations: list[Evaluation], region: Region) -> None:
         if self.search is not None:
-            return self.search.receive(own, region)
-        for x, responses, _ in own:
-            self.failed = responses is None
-            if responses is not None:
-                self.rise = responses[0] - self.position.responses[0]
-                moves = STRIDE * self.moves
-                moves[0] *= PINNED
-                self.search = TrustRegion.at(Position.at(x, responses, moves.T))
-        return bool(own)
+            self.search.receive(evaluations, region)
+        for x, responses, note, _ in evaluations:
+            if isinstance(note, Stride):
+                self._search_across(x, responses)
+
+    def _search_across(self, x: Array, responses: Array | None) -> None:
+        self.failed = responses is None
+        if responses is not None:
+            self.rise = responses[0] - self.position.responses[0]
+            moves = STRIDE * self.moves
+            moves[0] *= PINNED
+            self.search = TrustRegion.at(Position(x, responses, moves.T))
 
     def corrected(self) -> Position | None:
         """Where to check again, with a frame that is long in the floor's direction; None if that is nothing new."""
@@ -90,9 +97,9 @@ class Valley:
         left = there.responses[0] - here.responses[0]
         line = there.x - here.x
         along = np.linalg.solve(self.moves.T, line)[0]
-        share = LEFT if self.outcome is Outcome.CONVERGED else LEFT_AT_A_KINK
+        share = LEFT if self.is_smooth else LEFT_AT_A_KINK
         if left > share * self.rise * (along / STRIDE) ** 2 or (left >= 0 and abs(along) < NEAREST):
             return None
         frame = triangular_root(np.vstack([self.moves[1:], line]))
         better = there if left < 0 else here
-        return Position.at(better.x, better.responses, frame)
+        return Position(better.x, better.responses, frame)

@@ -61,3 +61,10 @@ def triangular_root(rows: Array) -> Array:
 
 def _solve(lower: Array, vector: Array, transposed: bool = False) -> Array:
     return lapack().dtrtrs(lower, vector, lower=True, trans=transposed)[0]
+
+
+def axis_steps(frame: Array) -> Array:
+    """How far along each axis the ellipsoid reaches whose conjugate half-axes are the columns of `frame`."""
+    widths = np.hypot.reduce(frame, axis=1, initial=0.0) + 1e-300
+    axes, lengths, _ = np.linalg.svd(frame / widths[:, None], full_matrices=False)
+    return widths / np.hypot.reduce(axes / (lengths + 1e-16), axis=1, initial=0.0)

@@ -8,13 +8,11 @@ import numpy as np
 
 from mutandis.common.arrays import Array, Indices
 from mutandis.common.batch import Batch
-from mutandis.common.checks import choice, count
+from mutandis.common.checks import count
 from mutandis.common.stored import keys
-from mutandis.local.run import NOTE_WIDTH
+from mutandis.local.run import is_possible
 from mutandis.models.archive import LARGEST, Archive
 from mutandis.step_size.protocol import StepSize
-from mutandis.strategies.auto.coordinator import LOCAL_UP_TO, MECHANISMS
-from mutandis.strategies.auto.shell import Shell
 from mutandis.strategies.evidence import Distribution, Evidence, evaluated
 from mutandis.strategies.front import variation
 from mutandis.strategies.front.places import Places
@@ -22,7 +20,9 @@ from mutandis.strategies.front.progress import Progress
 from mutandis.strategies.front.scale import Goal, Scale
 from mutandis.strategies.front.searches import TIE_BREAK, Searches
 from mutandis.strategies.front.shares import Shares, Source
+from mutandis.strategies.front.shell import Shell
 from mutandis.strategies.front.visits import Visits
+from mutandis.strategies.mechanisms import in_use
 from mutandis.strategies.task import Task
 
 # The latest points are kept for the models: at most so many, and so many numbers.
@@ -45,8 +45,8 @@ CMA_POPULATION, CMA_SIGMA, CMA_RUN = 2, 0.5, 130
 class Proposal(NamedTuple):
     x: Array
     source: Source
-    note: Array | float = 0.0
-    """A local search's own, the number of a visit, or the width of a blend's gap."""
+    note: float = 0.0
+    """The number of a local search's ticket, the number of a visit, or the width of a blend's gap."""
 
 
 class FrontSearch(Shell):
@@ -88,8 +88,7 @@ class FrontSearch(Shell):
         super().__init__(task, None, step_size, restarts)
         assert task.front is not None
         n, m = task.dimension, task.objectives
-        names = without if isinstance(without, list | tuple) else [without]
-        uses = {"trust_region", "descent"} - {choice("mechanism", name, MECHANISMS) for name in names}
+        uses = {"trust_region", "descent"} & in_use(without)
         self.round_size = None if popsize is None else count("popsize", popsize)
         self.front = task.front
         self.archive = Archive(n, max(min(MEMORY, MEMORY_NUMBERS // n), 2))
@@ -106,7 +105,7 @@ class FrontSearch(Shell):
         """What CMA-ES minimises, once it has begun."""
         self.left = 0
         """The evaluations that its run has left."""
-        self.has_searches = self.searches.local.region.n > 0 and n <= LOCAL_UP_TO and self.searches.local.has_search
+        self.has_searches = is_possible(uses, int(np.count_nonzero(~task.space.integer)))
         self.has_visits = 0 < self.visits.modeller.n <= VISITS_UP_TO
         if self.has_searches:
             self.searches.open_at(None)
@@ -115,10 +114,10 @@ class FrontSearch(Shell):
 
     @property
     def wanted(self) -> int:
-        return self.round_size or (self.searches.local.wanted if self.searches.is_opening else ROUND)
+        return self.round_size or (self.searches.wanted if self.searches.is_opening else ROUND)
 
     def breed(self, k: int) -> Array:
-        return np.zeros((k, NOTE_WIDTH))
+        return np.zeros((k, 1))
 
     def start(self, known: Batch) -> None:
         self.cma.start(known)
@@ -165,8 +164,8 @@ class FrontSearch(Shell):
             counts = self._deal(k)
             proposals = []
             if counts[Source.SEARCH]:
-                points, notes = self.searches.propose(int(counts[Source.SEARCH]), self.scale)
-                proposals += [Proposal(x, Source.SEARCH, note) for x, note in zip(points, notes, strict=True)]
+                tickets = self.searches.propose(int(counts[Source.SEARCH]), self.scale)
+                proposals += [Proposal(ticket.x, Source.SEARCH, ticket.number) for ticket in tickets]
             for source in (Source.PUSH, Source.FILL, Source.BLEND, Source.MUTATION):
                 proposals += [self._proposal(source) for _ in range(counts[source])]
             if counts[Source.CMA] and self.left <= 0:
@@ -248,9 +247,7 @@ class FrontSearch(Shell):
 
     def receive(self, told: Batch) -> Batch:
         with np.errstate(all="ignore"):
-            worth_keeping = np.ones(len(told), bool)
-            if (searched := told.tags == Source.SEARCH).any():
-                worth_keeping[searched] = self.searches.receive(told.take(searched))
+            worth_keeping = self.searches.receive(told, told.tags == Source.SEARCH)
             responses = np.hstack([told.outputs, np.maximum(told.constraints, -LARGEST)])
             if worth_keeping.any():
                 self._remember(told.take(worth_keeping))

@@ -1,1 +1,0 @@
-"""The search over categories, which every strategy gets. Begin with `search`."""

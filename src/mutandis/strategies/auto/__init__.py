@@ -1,1 +1,0 @@
-"""The default strategy: local searches and CMA-ES, taking turns. Begin with `phases` and `coordinator`."""
