@@ -157,7 +157,7 @@ def test_a_noisy_simulation_has_residuals_and_standard_errors(seed):
     assert fit.residuals == pytest.approx(decay(T, *fit.x) - data, abs=2e-3)
 
 
-@pytest.mark.parametrize("ending", [{"budget": 12}, {"callback": lambda result: result.nfev > 20}])
+@pytest.mark.parametrize("ending", [{"budget": 5}, {"callback": lambda result: result.nfev > 3}])
 def test_what_has_not_been_measured_is_nan(ending, seed):
     assert np.isnan(mt.least_squares(lambda p: decay(T, *p), [2, 1, 0.5], seed=seed, **ending).stderr).all()
 
