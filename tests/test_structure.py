@@ -43,9 +43,8 @@ MODULES = {module_name(path): path for path in (SOURCE / "mutandis").rglob("*.py
 
 
 def imports(path):
-    """The modules that a file imports when it runs. `from package import module` names the module."""
+    """The modules that a file imports, if only for their types. `from package import module` names the module."""
     tree = ast.parse(path.read_text(encoding="utf-8"))
-    tree.body = [node for node in tree.body if not ast.unparse(node).startswith("if TYPE_CHECKING")]
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
@@ -66,8 +65,9 @@ def test_the_public_surface_is_the_pinned_one():
 
 
 def test_every_form_of_import_is_seen(tmp_path):
-    (path := tmp_path / "part.py").write_text("from mutandis import api, minimize\ndef f(): import mutandis.loop.run")
-    assert list(imports(path)) == ["mutandis.api", "mutandis", "mutandis.loop.run"]
+    lines = ["from mutandis import api, minimize", "def f(): import mutandis.loop.run", "if TYPE_CHECKING: import cma"]
+    (path := tmp_path / "part.py").write_text("\n".join(lines))
+    assert list(imports(path)) == ["mutandis.api", "mutandis", "mutandis.loop.run", "cma"]
 
 
 def test_imports_point_inward():

@@ -168,7 +168,7 @@ class Scheduled(Strategy):
             return False
         if context.is_noisy:
             return scheduler.noisy.has_converged_at(Answer(x, value, feasible=True)) or not Population.suits(context)
-        return scheduler.finisher.has_converged
+        return bool(scheduler.finisher.has_converged)
 
     def answer(self) -> Answer | None:
         """The estimated optimum under noise, if there is one that is expected to be feasible."""

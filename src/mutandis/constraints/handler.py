@@ -1,7 +1,7 @@
 """What a constraint handler is, and what it may see."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -9,22 +9,47 @@ from mutandis.common import threads
 from mutandis.common.arrays import Array, Indices
 from mutandis.common.batch import Batch
 from mutandis.common.request import Request
+from mutandis.constraints.forms import Constraints
 from mutandis.constraints.projection import project
-
-if TYPE_CHECKING:
-    from mutandis.constraints.forms import Constraints
-    from mutandis.strategies.base import Strategy
+from mutandis.space.coordinates import Space
 
 
 class NoFeasiblePoint(RuntimeError):
     """A handler that asks only for feasible points could not find one."""
 
 
+class Domain(Protocol):
+    """What a `Search` needs of a task."""
+
+    space: Space
+    constraints: Constraints | None
+
+
+class Sampler(Protocol):
+    """What a `Search` needs of a strategy."""
+
+    age: int
+    mean: Array
+
+    @property
+    def task(self) -> Domain: ...
+
+    @property
+    def spread(self) -> Array: ...
+
+    def mutate(self, traits: Array) -> Array: ...
+
+    def colour(self, z: Array) -> Array: ...
+
+    def whiten(self, steps: Array) -> Array: ...
+
+
 class Search:
     """A handler's view of the search. Its methods receive one; you do not construct it."""
 
-    def __init__(self, strategy: "Strategy") -> None:
-        self._strategy, self._space = strategy, strategy.task.space
+    def __init__(self, strategy: Sampler) -> None:
+        self._strategy = strategy
+        self._space = strategy.task.space
 
     def constraints(self, x: Array) -> Array:
         """The cheap constraints, one row for each row of `x`."""
@@ -120,7 +145,7 @@ class Handler:
         """
         return feasible_first(batch)
 
-    def _check(self, constraints: "Constraints | None", dimension: int) -> None:
+    def _check(self, constraints: Constraints | None, dimension: int) -> None:
         """Refuse a problem that this handler cannot serve."""
         if self.feasible_only and constraints is None:
             raise ValueError(

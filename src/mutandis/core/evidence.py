@@ -2,7 +2,7 @@
 
 import copy
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -10,19 +10,17 @@ from mutandis.checkpoint.state import revive, snapshot
 from mutandis.common.batch import Batch
 from mutandis.common.request import Request
 from mutandis.core.older_evidence import completed
+from mutandis.core.parts import Parts
 from mutandis.core.sampler import from_elsewhere
 from mutandis.strategies.base import Strategy
 from mutandis.strategies.evidence import Distribution, Evidence, Rebuildable, evaluated
-
-if TYPE_CHECKING:
-    from mutandis.core.engine import Engine
 
 # The most points that the evidence holds, and the most numbers, unless a model needs more points than that allows.
 MOST_POINTS, MOST_NUMBERS = 2000, 2**19
 COLUMNS = ("x", "values", "constraints", "outputs")
 
 
-def stored_evidence(engine: "Engine", recipe: dict[str, Any], keep_objects: bool) -> dict[str, Any] | None:
+def stored_evidence(engine: Parts, recipe: dict[str, Any], keep_objects: bool) -> dict[str, Any] | None:
     """What the strategy of `engine` knows, as data; None if its whole state is permanent."""
     if engine.strategy.working_version is None:
         return None
@@ -40,7 +38,7 @@ def stored_evidence(engine: "Engine", recipe: dict[str, Any], keep_objects: bool
     }
 
 
-def rebuild(engine: "Engine", stored: dict[str, Any], keeps_verdict: bool) -> None:
+def rebuild(engine: Parts, stored: dict[str, Any], keeps_verdict: bool) -> None:
     """Let the new strategy of `engine` go on from `stored`. All other parts have been filled in."""
     strategy, space, estimate = engine.strategy, engine.task.space, engine.estimate
     if "older" in stored:
@@ -80,7 +78,7 @@ def rebuild(engine: "Engine", stored: dict[str, Any], keeps_verdict: bool) -> No
     inheritance.is_current = inheritance.is_new = True
 
 
-def _report(engine: "Engine") -> dict[str, Any]:
+def _report(engine: Parts) -> dict[str, Any]:
     """What the user can read, and only the strategy can say."""
     answer = engine.answer()
     if engine.task.front is None:
@@ -90,14 +88,14 @@ def _report(engine: "Engine") -> dict[str, Any]:
     return answer._asdict() | {"converged": converged, "mean": engine.mean, "sigma": engine.sigma}
 
 
-def _check_dimension(engine: "Engine", report: dict[str, Any], distribution: Distribution | None) -> None:
+def _check_dimension(engine: Parts, report: dict[str, Any], distribution: Distribution | None) -> None:
     n = engine.task.dimension
     arrays = [report["x"]] if distribution is None else [report["x"], distribution.x, distribution.steps]
     if any(set(array.shape) != {n} for array in arrays):
         raise ValueError(f"its evidence is not that of {n} variables")
 
 
-def _all_points(engine: "Engine", tables: list[Batch]) -> Batch | None:
+def _all_points(engine: Parts, tables: list[Batch]) -> Batch | None:
     """The stored points with the record of an earlier rebuild, best first."""
     record, best = engine.inheritance.record, engine.best.row
     earlier = None if record is None else record.take(~np.isnan(record.values))
@@ -138,7 +136,7 @@ def _foreign(batch: Batch, strategy: Strategy) -> Batch:
     return replace(from_elsewhere(strategy, batch.x), tags=tags, **outcomes)
 
 
-def _disown_batches(engine: "Engine") -> None:
+def _disown_batches(engine: Parts) -> None:
     """Take the old strategy's tags and traits off all points that the other parts hold."""
     for part in (engine.task, engine.evolution, engine.best, engine.estimate, engine.target):
         for name, value in list(vars(part).items()):

@@ -6,19 +6,17 @@ migration leaves what that takes under the key `older`: see `checkpoint/migratio
 
 import copy
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from mutandis.common.arrays import Array
 from mutandis.core.answer import Answer, Estimate
+from mutandis.core.parts import Parts
 from mutandis.space.coordinates import Space
 from mutandis.strategies.base import Strategy
 from mutandis.strategies.evidence import Distribution
 from mutandis.strategies.task import Task
-
-if TYPE_CHECKING:
-    from mutandis.core.engine import Engine
 
 
 class OldSearch(Strategy):
@@ -54,7 +52,7 @@ class OldSearch(Strategy):
         return self._optimum
 
 
-def completed(engine: "Engine", older: dict[str, Any]) -> tuple[Distribution | None, dict[str, Any]]:
+def completed(engine: Parts, older: dict[str, Any]) -> tuple[Distribution | None, dict[str, Any]]:
     """The distribution and the report, as the present format would have stored them."""
     task, search = engine.task, older["search"]
     answer, distribution = _answer(engine, older), None
@@ -71,7 +69,7 @@ def completed(engine: "Engine", older: dict[str, Any]) -> tuple[Distribution | N
     return distribution, answer._asdict() | {"converged": converged, "mean": mean, "sigma": older["sigma"]}
 
 
-def _answer(engine: "Engine", older: dict[str, Any]) -> Answer:
+def _answer(engine: Parts, older: dict[str, Any]) -> Answer:
     best = engine.best
     if best.row is None:
         return engine.answer()
@@ -79,7 +77,7 @@ def _answer(engine: "Engine", older: dict[str, Any]) -> Answer:
     return estimated or Answer(best.row.x[0], best.value, best.violation == 0)
 
 
-def _estimated(engine: "Engine", older: dict[str, Any]) -> Answer | None:
+def _estimated(engine: Parts, older: dict[str, Any]) -> Answer | None:
     """The optimum under noise."""
     estimate, options = engine.estimate, older["options"]
     if options is None:

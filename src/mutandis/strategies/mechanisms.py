@@ -6,10 +6,10 @@ from mutandis.common.checks import choice
 
 MECHANISMS = (
     *("trust_region", "descent", "scaling", "power", "descent_restarts"),
-    *("global_model", "model", "shaping", "jump", "early_restarts"),
+    *("global_model", "model", "shaping", "jump"),
 )
 # Names that earlier releases offered. They are accepted, and change nothing.
-RETIRED = ("ruggedness",)
+RETIRED = ("ruggedness", "early_restarts")
 
 
 def in_use(without: str | Sequence[str]) -> set[str]:
