@@ -123,12 +123,6 @@ class Finisher(Slot):
         """Whether a polish would get to the bottom sooner than the search in `slot`."""
         return slot.search is not None and not slot.search.is_local and LocalSearch.suits(self.context)
 
-    def hurry(self) -> None:
-        """Let a polish take over from a population, which would not get to the end in time."""
-        if self.need is Need.POLISH and self.search is not None and self.is_quicker(self):
-            self.lead = self.search.handover()
-            self.clear()
-
     def next_launch(self, holder: Search | None) -> Launch | None:
         """The search that the best point needs next, if any. `holder` is the one that has found it."""
         context = self.context

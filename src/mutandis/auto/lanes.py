@@ -27,10 +27,10 @@ class Lane:
 
 # Of those that are needed at the start, the first one goes first.
 LANES = (
-    Lane((LocalSearch,), share=1.0, leading_share=3.0, starts=LocalStarts),
-    Lane((GlobalModel,), share=10.0, leading_share=25.0),
+    Lane((LocalSearch,), share=1.0, leading_share=2.0, starts=LocalStarts),
+    Lane((GlobalModel,), share=30.0, leading_share=50.0),
     Lane((OptionModel,), share=1.0, leading_share=2.0),
-    Lane((Population,), share=2.0, leading_share=8.0, starts=PopulationStarts),
+    Lane((Population,), share=2.0, leading_share=15.0, starts=PopulationStarts),
     Lane((Neighbours,), share=0.5, leading_share=1.0),
     Lane((LocalSearch, Population), share=1.0, leading_share=1.5, starts=Rivals, waits=True),
 )

@@ -26,7 +26,7 @@ def remedies_for(report: Report, lead: Start, context: Context) -> list[Launch]:
     remedies = _without_dead_variables(report.suspects, lead, context)
     if context.start.has_value and context.variables.guessed.any() and context.reals_at(context.start.x).any():
         if context.start.x.any():
-            start = Start(context.start, first_scales(context.variables), logarithmic=True)
+            start = Start(context.start, first_scales(context.variables), logarithmic=context.start.x != 0)
             remedies.append(Launch(LocalSearch.__name__, start))
         remedies.append(Launch(LocalSearch.__name__, measuring_start(context)))
     return [*remedies, wide_population(context)]

@@ -30,10 +30,13 @@ logger = logging.getLogger("mutandis")
 
 # A search is dropped if it has lately gained less than this share of its distance behind the record,
 CATCHING_UP = 0.05
-# or if both are below this share of all that it has gained: it has come back to the known minimum.
-RETURNED = 1e-4
+# or if both are below this share of the record, and of all that it has gained: it has come back to the known minimum.
+RETURNED = 1e-6
 # The finisher's share: while its search has levelled off, and while that is gaining.
 FINISHING_SHARE, GAINING_SHARE = 1.5, 8.0
+# The share of a model or a sweep falls with its evaluations since it last set a record: to a half after the first
+# number, and by at most the second factor.
+PATIENCE, LEAST = 10, 10
 # On a rough function, no local search has more than this share.
 ROUGH_SHARE = 0.25
 # The finisher may go first for this share of the budget: the last digits are worth that much.
@@ -49,12 +52,14 @@ HORIZON = 3
 class LaneSlot(Slot):
     """A lane, with its present search."""
 
-    stored = keys("starts")
+    stored = keys("starts", "fruitless")
 
     def __init__(self, context: Context, lane: Lane) -> None:
         super().__init__(context, lane.kinds)
         self.lane = lane
         self.starts = lane.starts(context)
+        self.fruitless = 0
+        """Its evaluations since it last set a record."""
 
     @property
     def next_kind(self) -> type[Search] | None:
@@ -110,19 +115,23 @@ class Scheduler:
         if not self.finisher.note_record(is_own=is_finishers):
             return
         self.holder = number
+        if isinstance(slot, LaneSlot):
+            slot.fruitless = 0
         if not is_finishers:
             self.leading = self.slots.index(slot) if isinstance(slot, LaneSlot) else None
 
     def charge(self, slot: Slot, count: int) -> None:
         """Take note that the search in `slot` has been given `count` evaluations."""
+        if isinstance(slot, LaneSlot):
+            slot.fruitless += count
         if self._is_racing_ahead(slot):
             return
         if slot is self.finisher and self._has_allowance:
             self.allowed += count
             return
-        shares = {each: self._share(each) for each in self._waiting(passed=(), has_spare_workers=False)}
         if slot is self.finisher and self._is_closing:
             return
+        shares = {each: self._share(each) for each in self._waiting(passed=(), has_spare_workers=False)}
         if slot in shares:
             total = sum(shares.values())
             for each, share in shares.items():
@@ -191,8 +200,6 @@ class Scheduler:
             finisher.clear()
         elif report.has_ended or (finisher.number != self.holder and self._is_outdone(report)):
             finisher.conclude()
-        elif self._is_in_reserve:
-            finisher.hurry()
 
     def _review_lane(self, slot: LaneSlot, search: Search) -> None:
         if not search.converges:
@@ -221,7 +228,9 @@ class Scheduler:
         return report.gain < CATCHING_UP * (report.value - record) + 1e-13 * abs(record)
 
     def _has_returned(self, report: Report) -> bool:
-        return max(report.gain, abs(report.value - self.context.record)) < RETURNED * report.drop
+        record = self.context.record
+        size = min(report.drop, max(abs(record), RETURNED * report.drop))
+        return max(report.gain, abs(report.value - record)) < RETURNED * size
 
     def _note_fatal(self, report: Report) -> None:
         if "unbounded" in report.reasons:
@@ -250,14 +259,17 @@ class Scheduler:
 
     @property
     def _has_allowance(self) -> bool:
-        task = self.context.task
-        return not (self.context.is_discrete or self.is_rough) and self.allowed < ALLOWANCE * (
-            task.budget or HORIZON * task.nfev
-        )
+        """Whether the last digits come first. They do not where other searches may soon gain far more."""
+        context, task = self.context, self.context.task
+        if context.is_discrete or context.is_modelled or self.is_rough:
+            return False
+        return self.allowed < ALLOWANCE * (task.budget or HORIZON * task.nfev)
 
     def _share(self, slot: Slot) -> float:
         if isinstance(slot, LaneSlot):
             share = slot.lane.leading_share if self.slots.index(slot) == self.leading else slot.lane.share
+            if slot.search is not None and not slot.search.converges:
+                share /= min(1 + slot.fruitless / PATIENCE, LEAST)
         else:
             report = slot.report()
             share = GAINING_SHARE if report is not None and report.is_gaining else FINISHING_SHARE

@@ -63,6 +63,12 @@ class Precision:
         self.jitter = max(change, 0.3 * self.error(before))
         self.size = max(abs(before), abs(after))
 
+    def note_error(self, error: float, value: float) -> None:
+        """Take in an error of `value` that has shown in another way, such as the rounding of a fit's residuals."""
+        if error > self.jitter:
+            self.jitter = error
+            self.size = abs(value)
+
     def note_repeats(self, values: list[float]) -> None:
         """Take in several values of one point."""
         self.jitter = max(self.jitter, max(values) - min(values))

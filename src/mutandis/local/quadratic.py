@@ -7,6 +7,7 @@ import numpy as np
 
 from mutandis.common.arrays import Array, Indices, lapack
 from mutandis.common.stored import record
+from mutandis.local.censored import uncensored
 from mutandis.local.merit import Merit
 from mutandis.local.region import Region
 from mutandis.local.root import RootModel
@@ -135,6 +136,10 @@ class LocalQuadratic:
         if regression is None:
             return False
         changes = outcomes[rows, :count] - responses
+        if count > 1:
+            levels, centre = uncensored(z, outcomes[:, 1:count], responses[1:])
+            changes[:, 1:] = levels[rows] - centre
+            self.levels = np.append(responses[0], centre)
         if len(self.residuals):
             gradients, hessians = self._fit_residuals(regression, changes, outcomes[rows, count:] - self.residuals)
         elif count == 1 and responses[0] > 0 and region.takes_roots:

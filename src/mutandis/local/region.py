@@ -44,13 +44,13 @@ class Landscape:
 class Region:
     """The active real variables around the whole point `held`, which gives the other variables their values.
 
-    If it is `logarithmic`, it has the logarithm of the size of each one that is not 0 there. Valleys in which
+    Of those that are `logarithmic`, it has the logarithm of their size, unless they are 0 there. Valleys in which
     factors make up for each other are then straight. Cheap constraints rule that out.
     """
 
     stored = keys("steps")
 
-    def __init__(self, landscape: Landscape, held: Array, scales: Array, logarithmic: bool = False) -> None:
+    def __init__(self, landscape: Landscape, held: Array, scales: Array, logarithmic: Mask | None = None) -> None:
         variables = landscape.variables
         self.landscape = landscape
         self.held = held
@@ -64,8 +64,8 @@ class Region:
         self.upper = variables.upper[self.moves]
         self._signs: Array | None = None
         """The sign of each variable on a logarithmic scale, and 0 for the others. None if there are none."""
-        if logarithmic and landscape.constraints is None:
-            self._take_logarithms()
+        if logarithmic is not None and logarithmic[self.moves].any() and landscape.constraints is None:
+            self._take_logarithms(logarithmic[self.moves])
         self.bounded = bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
         self.guessed = variables.guessed[self.moves]
         """The variables whose first step size is the default, not the user's."""
@@ -91,9 +91,9 @@ class Region:
         """Whether its points are whole points."""
         return self.n == len(self.held) and self._signs is None
 
-    def _take_logarithms(self) -> None:
+    def _take_logarithms(self, logarithmic: Mask) -> None:
         x = self.held[self.moves]
-        signs = self._signs = np.sign(x)
+        signs = self._signs = np.sign(x) * logarithmic
         sizes = np.where(signs < 0, -1, 1) * np.array([self.lower, self.upper])
         ends = np.log(np.maximum(sizes, 1e-300)).clip(-LOG_RANGE, LOG_RANGE)
         self.lower = np.where(signs, ends.min(axis=0), self.lower)

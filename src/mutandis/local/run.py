@@ -10,6 +10,7 @@ from mutandis.common.batch import Batch
 from mutandis.common.stored import keys
 from mutandis.local.descent import Descent
 from mutandis.local.ladder import Ladder
+from mutandis.local.merit import violation
 from mutandis.local.opening import Opening
 from mutandis.local.protocol import Position, Proposal, Stage
 from mutandis.local.region import Region
@@ -144,6 +145,8 @@ class LocalRun(Staged):
         return bool(self._has_descent and self.origin and (self.region.cheap or is_large))
 
     def _has_had_its_turn(self, search: TrustRegion) -> bool:
+        if violation(search.responses):  # the trust region aims inside costly constraints, and the descent does not
+            return False
         spent = self.spent - self.entered
         is_struggling = spent >= FEWEST and search.success_rate < STRUGGLING
         return is_struggling or spent >= DESCEND_AFTER * (self.region.n + 1)

@@ -92,7 +92,7 @@ def log_expected_improvement(means: Array, deviations: Array, best: float) -> Ar
 
     z = np.clip((best - means) / deviations, -1e4, 30)
     mills = math.sqrt(math.pi / 2) * erfcx(-z / math.sqrt(2))  # Φ(z) / φ(z)
-    return np.log(deviations) - z**2 / 2 + np.log(np.maximum(1 + z * mills, 1e-300))
+    return np.log(deviations / math.sqrt(2 * math.pi)) - z**2 / 2 + np.log(np.maximum(1 + z * mills, 1e-300))
 
 
 def _matern(squares: Array) -> tuple[Array, Array]:

@@ -69,13 +69,12 @@ class CheckRun(Staged):
 
     def _leave(self, stage: Stage) -> None:
         region = self.region
+        if isinstance(stage, JacobianCheck) and region.precision.rounds:
+            region.precision.note_error(stage.value_error(), stage.position.responses[0])
         if isinstance(stage, JacobianCheck) and stage.shows_a_minimum(region):
             self.finding = Finding.MINIMUM
             self._end()
         elif isinstance(stage, JacobianCheck):
-            if region.precision.rounds and (error := stage.value_error()) > region.precision.jitter:
-                region.precision.jitter = error
-                region.precision.size = stage.position.responses[0]
             self.stage = Check.at(stage.with_curvature(), region)
         elif isinstance(stage, BowlCheck) and stage.shows_a_minimum():
             self.finding = Finding.MINIMUM

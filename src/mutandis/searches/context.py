@@ -35,8 +35,8 @@ AMPLE = 300
 SCALED, OVERFLOWING = 1e60, 1e100
 # This many equal values at the start mean a plateau.
 PLATEAU = 4
-# In a box of real variables, a model of the whole space is fitted to the first so many evaluations.
-MODELLED = 150
+# In a box, a model of the whole space is fitted to the first so many evaluations, in up to so many variables.
+MODELLED, MODELLED_VARIABLES = 150, 20
 
 
 class Context:
@@ -107,6 +107,17 @@ class Context:
     @property
     def is_ample(self) -> bool:
         return self.task.budget is None or self.task.budget >= AMPLE * self.task.dimension
+
+    @property
+    def is_constrained(self) -> bool:
+        """Whether there are constraints, as far as is known. Costly ones show with the first result."""
+        return self.task.constraints is not None or (self.best.row is not None and self.best.row.constraints.size > 0)
+
+    @property
+    def is_modelled(self) -> bool:
+        """Whether the run is still small enough for a model of the whole space."""
+        is_small = self.task.dimension <= MODELLED_VARIABLES and self.task.nfev < MODELLED
+        return is_small and self.has_a_box and "global_model" in self.uses
 
     @property
     def is_noisy(self) -> bool:
@@ -188,8 +199,7 @@ class Context:
 
     @property
     def _needs_distinct_points(self) -> bool:
-        is_modelled = self.is_discrete or (self.has_a_box and self.task.nfev <= MODELLED)
-        return self.has_options or (is_modelled and self.task.dimension <= LOCAL_UP_TO)
+        return self.has_options or self.is_modelled or (self.is_discrete and self.task.dimension <= LOCAL_UP_TO)
 
     def add(self, told: Batch, informative: Mask | None = None) -> None:
         """Enter scaled results. Only the `informative` ones are kept for models; by default, all."""

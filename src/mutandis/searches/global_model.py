@@ -13,11 +13,9 @@ from mutandis.models.gaussian_process import (
     prior_parameters,
 )
 from mutandis.searches.candidates import first_worthwhile, seen_under_way
-from mutandis.searches.context import MODELLED, Context
+from mutandis.searches.context import Context
 from mutandis.searches.protocol import Report, Search, Start, State
 
-# Past this many variables, the points that it can afford tell it nothing.
-MOST_VARIABLES = 20
 # The first points are the start and a Latin hypercube, so many in all.
 OPENING = 5
 # Past the first number of points, the kernel's parameters are fitted once for the second number of results.
@@ -58,8 +56,7 @@ class GlobalModel(Search):
 
     @classmethod
     def suits(cls, context: Context) -> bool:
-        is_small = context.task.dimension <= MOST_VARIABLES and context.task.nfev < MODELLED
-        return is_small and context.has_a_box and "global_model" in context.uses
+        return context.is_modelled
 
     @property
     def iterations(self) -> int:

@@ -1,6 +1,7 @@
 """A local search: it models the function, and gets down a smooth valley in few evaluations."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,12 +17,14 @@ from mutandis.local.trust_region import TrustRegion
 from mutandis.models.quasi_newton import triangular_root
 from mutandis.searches.context import Context
 from mutandis.searches.protocol import Report, Search, Start, Starts, State
-from mutandis.searches.scales import first_scales, random_point, restart_scales, scales_are_doubtful
+from mutandis.searches.scales import first_scales, random_point, restart_scales, scales_are_doubtful, spans_decades
 
 # Progress is judged over so many times n + 3 evaluations, or so many rounds: in the trust region, and in the descent.
 WINDOW, DESCENT_WINDOW, ROUNDS = 1.5, 2.5, 4
 # The search is gaining while those gain this share of its value, or of all that it has gained since its opening.
 GAINING = 0.01
+# Beside a model of the whole space, which may gain much more, they must gain this share.
+GAINING_IN_A_BOX = 0.1
 # The function is rough if so many trials gain less than this share of the value, and of what the first steps changed.
 FIRST_TRIALS, SLIGHT = 5, 0.1
 # It is on its way to the feasible set while they leave less than this share of the violation.
@@ -31,7 +34,7 @@ LONG_OPENING = 100
 # A restart near the best point lies between these shares of the scales from it.
 HOPS = (0.2, 1.0)
 # So many restarts have one of those.
-HOP_EVERY = 2
+HOP_EVERY = 3
 # Known points can stand in for an opening if they lie within so many scales.
 FURTHEST = 3.0
 # A fit was hard if it has taken so many times n + 1 evaluations. It then gets up to so many further searches.
@@ -99,8 +102,9 @@ class LocalSearch(Search):
         (then, old_value, old_violation), (now, value, violated) = self.trace[0], self.trace[-1]
         is_approaching = old_violation > 0 and violated < RELIEF * old_violation
         gain = math.inf if now - then < self._window or is_approaching else abs(old_value - value)
+        has_a_rival = self.context.is_modelled and self.context.restarts and not self.context.is_constrained
         drop = abs(self.opened_at - value)
-        is_gaining = gain > GAINING * min(drop, abs(value))
+        is_gaining = gain > (GAINING_IN_A_BOX if has_a_rival else GAINING) * min(drop, abs(value))
         is_gaining = is_gaining and not self.is_rough
         return Report(state, self.start.is_needed, is_gaining, self.is_rough, value, violated == 0, gain, drop)
 
@@ -152,7 +156,7 @@ def among_known_points(context: Context, start: Start) -> Start:
     if spread[0] > FURTHEST or not spread[-1] > 0:
         return start
     frame = region.steps[:, None] * triangular_root(np.vstack([nearest, 0.1 * spread[0] * np.eye(region.n)])) / 2
-    return Start(Position(position.x, position.responses, region.embed_frame(frame)), start.scales)
+    return replace(start, position=Position(position.x, position.responses, region.embed_frame(frame)))
 
 
 class LocalStarts(Starts):
@@ -189,7 +193,9 @@ class LocalStarts(Starts):
     def next(self) -> Start:
         context, variables = self.context, self.context.variables
         if self.turn == 0 and self.is_needed:
-            return among_known_points(context, Start(context.best_position(), context.scales))
+            # Constraints on such variables are usually products of powers, and so are simple in their logarithms.
+            logarithmic = spans_decades(variables) if context.is_constrained else None
+            return among_known_points(context, Start(context.best_position(), context.scales, logarithmic=logarithmic))
         opinions = self._second_opinions()
         if self.opinions < len(opinions):
             self.opinions += 1
@@ -210,7 +216,9 @@ class LocalStarts(Starts):
         if not context.start.has_value:
             return []
         scales, is_guessed = first_scales(variables), scales_are_doubtful(variables)
-        opinions = [Start(context.start, scales, logarithmic=True)] if is_guessed and variables.x0.all() else []
+        logarithmic = variables.x0 != 0 if is_guessed and variables.x0.all() else spans_decades(variables)
+        opinions = [Start(context.start, scales, logarithmic=logarithmic)] if logarithmic.any() else []
+        opinions = [] if context.is_constrained and not is_guessed else opinions  # the first search was such a one
         if context.task.residuals:
             opinions.append(Start(context.start, SHORT * scales))
         if is_guessed and (variables.guessed & (scales > LARGE_GUESS)).any():

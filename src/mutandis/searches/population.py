@@ -29,8 +29,6 @@ from mutandis.strategies.scalable_cma import ScalableCMA
 
 # Progress is judged by the best and the middle values of so many generations.
 WINDOW = 5
-# The population is gaining while those vary by this share of its value, or of all that it has gained.
-GAINING = 1e-4
 # It ends once its best integers have stayed for so many generations, since a local search is quicker with the reals.
 SETTLED = 15
 # It ends once so many generations have failed from the start, if some other point has not.
@@ -136,7 +134,6 @@ class Population(Search):
             report.drop = abs(self.first - report.value)
             if len(self.recent) == WINDOW and not self.context.is_plateau:
                 report.gain = max(values) - report.value
-                report.is_gaining = not report.gain <= GAINING * min(report.drop, abs(report.value))
         return report
 
     def handover(self) -> Start:

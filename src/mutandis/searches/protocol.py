@@ -29,8 +29,8 @@ class Start:
     """Whether the scales may be far too large."""
     opens: bool = False
     """Whether a local search should take its first steps along the axes, though points nearby are known."""
-    logarithmic: bool = False
-    """Whether a local search should move the logarithms of the variables that are not 0."""
+    logarithmic: Mask | None = None
+    """The variables whose logarithms a local search should move."""
     holds_integers: bool = False
     """Whether a population should move only the real variables."""
     popsize: int | None = None

@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from mutandis.common.arrays import Array
+from mutandis.common.arrays import Array, Mask
 from mutandis.space.variables import Variables
 
 # Two scales differ if one is more than this many times the other.
 DIFFERENT = 10.0
 # Bounds are a box worth searching as a whole if none is wider than so many first step sizes.
 WIDEST_BOX = 20.0
+# Bounds suggest a logarithmic scale if the upper one is this many times the lower.
+DECADES = 1000.0
 
 
 def first_scales(variables: Variables) -> Array:
@@ -37,6 +39,13 @@ def restart_scales(variables: Variables, measured: Array, turn: int) -> Array:
         return sigma0
     weight = (1.0, 0.0, 0.5)[turn % 3]
     return np.where(differs, np.maximum(measured, measured**weight * sigma0 ** (1 - weight)), sigma0)
+
+
+def spans_decades(variables: Variables) -> Mask:
+    """The positive variables whose bounds suggest a logarithmic scale, though the user has not chosen one."""
+    lower, upper = variables.lower, variables.upper
+    is_linear = ~variables.layout.logarithmic[variables.free]
+    return is_linear & (lower > 0) & (DECADES * lower <= upper) & (upper < np.inf)
 
 
 def has_a_box(variables: Variables) -> bool:
