@@ -56,7 +56,8 @@ def test_a_sample_opens_whole_and_goes_on_to_the_optimum(sample):
     if "pending" in facts:
         X = np.array(facts["pending"])
         opt.tell(X, [bowl(x) for x in X])
-        assert min(map(bowl, drive(opt, bowl, 20_000, target=1e-4))) <= 1e-4 or opt.result.fun <= 1e-4
+        evaluations = 20_000 if opt.result.fun else 100  # a whole point that is the optimum is not asked again
+        assert min(map(bowl, drive(opt, bowl, evaluations, target=1e-4))) <= 1e-4 or opt.result.fun <= 1e-4
 
 
 @pytest.mark.parametrize("version", [1, 2])

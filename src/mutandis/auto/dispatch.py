@@ -41,7 +41,7 @@ class Dispatcher:
         tickets = self._issue(NOISE_TEST, repeats)
         in_vain: dict[Slot, int] = {}
         slot = scheduler.slot_of(scheduler.turn)
-        while len(tickets) < k:
+        while len(tickets) < k and (context.is_noisy or context.known.unseen):
             if slot is None or slot.search is None or not slot.search.suits(context):
                 slot = scheduler.choose(passed=[each for each, count in in_vain.items() if count >= TRIES])
             if slot is None or slot.search is None or slot.number is None:

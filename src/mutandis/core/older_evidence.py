@@ -81,7 +81,9 @@ def _estimated(engine: Parts, older: dict[str, Any]) -> Answer | None:
     """The optimum under noise."""
     estimate, options = engine.estimate, older["options"]
     if options is None:
-        return estimate.answer(OldSearch(engine.task, older["search"]))
+        plain = Estimate(engine.task.dimension)  # the present strategy may estimate in a way of its own
+        vars(plain).update(vars(estimate))
+        return plain.answer(OldSearch(engine.task, older["search"]))
     if estimate.audited is not None and estimate.measurements:
         return Answer(estimate.audited, float(np.mean(estimate.measurements)), feasible=True)
     answer = None if options["numbers"] is None else _estimated_numbers(engine.task, options["numbers"])

@@ -87,7 +87,7 @@ class LocalSearch(Search):
         run, precision = self.run, self.context.landscape.precision
         before = run.responses
         run.receive(told, notes)
-        self.steps += run.responses is not before
+        self.steps += not np.array_equal(run.responses, before)
         self.batch = max(self.batch, len(told))
         has_jitter = precision.jitter > 0 and not precision.rounds and (precision.is_loud or run.ended)
         if has_jitter or (run.is_opening and run.spent > LONG_OPENING):
