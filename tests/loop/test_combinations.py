@@ -9,7 +9,7 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
-from combinations import KINDS, Interrupted, Problem
+from combinations import Interrupted, Problem
 from simulated import Simulated
 
 import mutandis as mt
@@ -114,9 +114,6 @@ def test_a_run_keeps_its_promises(case, seed, path, monkeypatch, request):
     if not problem.noise and options.get("strategy", "auto") == "auto":
         is_due = options["budget"] is None and result.feasible and problem.failure in (None, "outage")
         check_convergence(problem, result, is_due)
-        has_reals = any(KINDS[name][2] is None for name in problem.names)
-        if has_reals or "noisy" not in options or problem.constraint == "cheap":
-            request.applymarker(
-                pytest.mark.xfail(reason="the default strategy still repeats points here", strict=False)
-            )
+        if problem.goal == "pareto":
+            request.applymarker(pytest.mark.xfail(reason="the search for a front repeats points", strict=False))
         check_the_repeats(problem, result, earlier, may_look_for_noise="noisy" not in options)

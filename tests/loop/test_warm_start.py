@@ -57,7 +57,6 @@ def test_the_rows_use_no_budget_and_none_is_evaluated_again(form, X, seed):
     assert result.fun < table["fun"].min()
 
 
-@pytest.mark.xfail(reason="the default strategy does not yet fit its models to the rows", strict=False)
 def test_a_warm_start_needs_clearly_fewer_evaluations_than_a_start_from_its_best_row(X, seed):
     table = table_of(smooth, X)
     best, f = X[table["fun"].argmin()], Recorded(smooth)

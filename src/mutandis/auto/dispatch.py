@@ -63,6 +63,8 @@ class Dispatcher:
         """Tickets for those proposals of the search `number` that need an evaluation."""
         context = self._context
         tickets, answers = [], []
+        if context.variables.conditional.any():  # points that differ only in inactive variables are one point
+            proposals = [Proposal(context.variables.nearest(x), note) for x, note in proposals]
         for x, note in self._allowed(number, proposals):
             claim = Claim(number, note)
             if context.is_noisy or _is_repeat(note):

@@ -15,16 +15,14 @@ import logging
 import math
 from collections.abc import Collection, Sequence
 
-from mutandis.auto.finisher import KINDS, Finisher
+from mutandis.auto.finisher import AT_A_MINIMUM, KINDS, Finisher
 from mutandis.auto.lanes import Lane
 from mutandis.auto.noisy_answer import NoisyAnswer
 from mutandis.auto.slot import Launch, Slot
 from mutandis.common.stored import keys
 from mutandis.searches.context import Context
-from mutandis.searches.local import LocalStarts
-from mutandis.searches.population import Population
 from mutandis.searches.protocol import Report, Search, State
-from mutandis.strategies.base import default_popsize
+from mutandis.strategies.evidence import Evidence
 
 logger = logging.getLogger("mutandis")
 
@@ -67,8 +65,7 @@ class LaneSlot(Slot):
 
     @property
     def round_size(self) -> int:
-        is_new_population = self.search is None and self.lane.kinds[0] is Population
-        return default_popsize(self.context.task.dimension) if is_new_population else super().round_size
+        return self.lane.kinds[0].first_round(self.context) if self.search is None else self.search.wanted
 
 
 class Scheduler:
@@ -138,18 +135,22 @@ class Scheduler:
                 each.credit += count * share / total
             slot.credit -= count
 
-    def lead_by(self, slot: LaneSlot, holds_the_record: bool) -> None:
-        """Take note that a stored run was searching in this lane."""
-        if holds_the_record and slot.number is not None:
-            self.holder = slot.number
-            self.leading = self.slots.index(slot)
-
-    def take_as_converged(self, reasons: dict[str, str]) -> None:
-        """Take note that a stored run has shown the best point to be a minimum. No search begins there again."""
-        self.finisher.settle(reasons)
-        self.holder = 0
+    def resume(self, evidence: Evidence) -> None:
+        """Go on from a stored run, whose points the context has taken in."""
+        self.note_record(self.holder)
+        if evidence.converged:
+            self.finisher.settle(AT_A_MINIMUM)
+            self.holder = 0
         for slot in self.slots:
-            slot.starts.turn = int(slot.lane.starts is LocalStarts)
+            if not (slot.starts.resume(evidence) and self.open(slot)):
+                continue
+            assert slot.search is not None
+            assert slot.number is not None
+            if evidence.distribution is not None:
+                slot.search.inherit(evidence.distribution)
+            if not evidence.converged:
+                self.holder = slot.number
+                self.leading = self.slots.index(slot)
 
     # Its decisions.
 

@@ -20,13 +20,16 @@ from mutandis.core.evolution import STALLED
 from mutandis.local.protocol import Position
 from mutandis.searches.context import Context
 from mutandis.searches.guided_cma import GuidedCMA
-from mutandis.searches.population import Population, PopulationStarts
-from mutandis.searches.protocol import Search, Start
+from mutandis.searches.population import Population
+from mutandis.searches.protocol import Search
 from mutandis.step_size.protocol import StepSize
 from mutandis.strategies.base import Strategy
-from mutandis.strategies.evidence import Distribution, Evidence
+from mutandis.strategies.evidence import Distribution, Evidence, evaluated
 from mutandis.strategies.mechanisms import in_use
 from mutandis.strategies.task import Task
+
+# So many points that have failed are part of the evidence.
+FAILURES_KEPT = 100
 
 
 class Scheduled(Strategy):
@@ -37,7 +40,7 @@ class Scheduled(Strategy):
         context: What its searches share.
     """
 
-    stored = keys("context", "scheduler", "record", "asked", "shown", "round_size", "last_view")
+    stored = keys("context", "scheduler", "record", "asked", "shown", "round_size", "last_view", "failed")
     working_version = 1
     lanes = LANES
 
@@ -52,6 +55,8 @@ class Scheduled(Strategy):
         self.shown = 0
         """The number of the search that the user is shown."""
         self.round_size = 1
+        self.failed: Array = np.empty((0, task.dimension))
+        """The latest points that gave no value."""
         self._begin()
 
     def _begin(self) -> None:
@@ -109,6 +114,7 @@ class Scheduled(Strategy):
 
     def receive(self, told: Batch) -> Batch:
         context, best = self.context, self.context.best
+        self._note_failures(told)
         if context.needs_another_unit():
             context.forget()
             self._dispatcher = Dispatcher(self, context, Scheduler(context, ()))
@@ -179,12 +185,32 @@ class Scheduled(Strategy):
     # What outlives the working state.
 
     def known_points(self) -> Batch | None:
-        return self.context.known_points()
+        """Those that the models have, after the failures and `x0`, which need no second evaluation either."""
+        context, start = self.context, self.context.start
+        if context.best.row is None:
+            return None
+        failed = np.full((len(self.failed), 1 + context.best.row.constraints.shape[1]), np.inf)
+        tables = [evaluated(self.failed, failed[:, 0], failed[:, 1:])]
+        if start.has_value:
+            tables.append(evaluated(start.x[None], start.responses[:1] / context.unit, start.responses[None, 1:]))
+        if (modelled := context.known_points()) is not None:
+            for table in tables:
+                table.outputs = np.full((len(table), modelled.outputs.shape[1]), np.nan)
+                table.outputs[table.values == np.inf] = np.inf
+            tables.append(modelled)
+        return Batch.join(*tables)
+
+    def _note_failures(self, told: Batch) -> None:
+        """Keep the latest points that have failed. A value that comes later, as after an outage, voids the failure."""
+        has_failed = told.values == np.inf
+        if len(self.failed) or has_failed.any():
+            again = {x.tobytes() for x in told.x}
+            earlier = self.failed[np.array([x.tobytes() not in again for x in self.failed], bool)]
+            self.failed = np.vstack([earlier, told.x[has_failed]])[-FAILURES_KEPT:]
 
     def distribution(self) -> Distribution | None:
         searches = [slot.search for slot in (self.scheduler.finisher, *self.scheduler.slots)]
-        population = next((search for search in searches if isinstance(search, Population)), None)
-        return None if population is None else population.distribution()
+        return next(filter(None, (search.distribution() for search in searches if search is not None)), None)
 
     def rebuild(self, evidence: Evidence) -> None:
         context = self.context
@@ -194,20 +220,10 @@ class Scheduled(Strategy):
         self.asked = True
         if context.is_noisy and (context.is_discrete or evidence.distribution is None):
             context.estimated = Position(evidence.answer, np.array([context.unit * evidence.value]))
-        self.scheduler = scheduler = Scheduler(context, self.lanes)
-        self._dispatcher = Dispatcher(self, context, scheduler)
-        scheduler.note_record(scheduler.holder)
-        if evidence.converged:
-            scheduler.take_as_converged(AT_A_MINIMUM)
-        for slot in scheduler.slots:
-            if isinstance(slot.starts, PopulationStarts) and (old := evidence.distribution) is not None:
-                frame = old.steps if old.steps.ndim == 2 else np.empty(0)
-                scales = context.scales if frame.size else old.steps
-                slot.starts.resumed = Start(Position(old.x, frame=frame), scales, popsize=old.popsize)
-                scheduler.open(slot)
-                if isinstance(slot.search, Population) and old.step_size is not None:
-                    slot.search.strategy.step_size = old.step_size  # type: ignore[attr-defined]
-                scheduler.lead_by(slot, holds_the_record=not evidence.converged)
+        self._note_failures(evidence.points)
+        self.scheduler = Scheduler(context, self.lanes)
+        self._dispatcher = Dispatcher(self, context, self.scheduler)
+        self.scheduler.resume(evidence)
         self._plan()
 
     def reconsider(self, is_stricter: bool) -> None:

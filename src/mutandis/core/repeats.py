@@ -132,4 +132,4 @@ def _outwards(centre: Array, variables: Variables) -> Iterator[Array]:
 
 def fingerprint(x: Array) -> str:
     """A short name for a point."""
-    return hashlib.blake2b(x.tobytes(), digest_size=10).hexdigest()
+    return hashlib.blake2b((x + 0.0).tobytes(), digest_size=10).hexdigest()  # the sum turns -0.0 into 0.0

@@ -154,7 +154,7 @@ class Opening:
             self.failed_starts += 1
             self.start_asked = False
             return
-        if not is_start:
+        if isinstance(note, AxisStep) or (responses is not None and not is_start):
             self.early.append(evaluation)
         if responses is not None and (is_start or self.failed_starts):
             self.position.x = x

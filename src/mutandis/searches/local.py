@@ -18,6 +18,7 @@ from mutandis.models.quasi_newton import triangular_root
 from mutandis.searches.context import Context
 from mutandis.searches.protocol import Report, Search, Start, Starts, State
 from mutandis.searches.scales import first_scales, random_point, restart_scales, scales_are_doubtful, spans_decades
+from mutandis.strategies.evidence import Evidence
 
 # Progress is judged over so many times n + 3 evaluations, or so many rounds: in the trust region, and in the descent.
 WINDOW, DESCENT_WINDOW, ROUNDS = 1.5, 2.5, 4
@@ -185,6 +186,10 @@ class LocalStarts(Starts):
     @property
     def has_more(self) -> bool:
         return self.is_needed or self._may_restart
+
+    def resume(self, evidence: Evidence) -> bool:
+        self.turn = int(evidence.converged)  # no search begins at a minimum again
+        return False
 
     def note_end(self, search: Search) -> None:
         report, record = search.report(), self.context.record

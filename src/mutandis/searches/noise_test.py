@@ -1,12 +1,15 @@
-"""Finds out whether the objective is noisy, by asking twice more for a point."""
+"""Finds out whether the objective is noisy, by asking again for a point."""
 
 import math
+
+import numpy as np
 
 from mutandis.common.arrays import Array
 from mutandis.common.batch import Batch
 from mutandis.common.outcomes import AGREEMENT
 from mutandis.common.stored import keys
 from mutandis.core.noise import note_repeat
+from mutandis.local.precision import is_short
 from mutandis.local.region import Landscape
 from mutandis.strategies.task import Task
 
@@ -18,6 +21,9 @@ TRIES = 3
 class NoiseTest:
     """Once in a run is enough.
 
+    One repeat that agrees with the first value settles it, unless values are so coarse that this may be chance.
+    Otherwise two repeats are asked together.
+
     | The two repeats                       | The objective                                           |
     | ------------------------------------- | ------------------------------------------------------- |
     | differ from each other                | is noisy, unless so faintly that it only loses digits   |
@@ -25,7 +31,7 @@ class NoiseTest:
     | agree with the first value            | is deterministic                                        |
     """
 
-    stored = keys("x", "values", "due", "tries", "drifts")
+    stored = keys("x", "values", "due", "is_quick", "tries", "drifts")
 
     def __init__(self, task: Task, landscape: Landscape) -> None:
         self._task = task
@@ -36,6 +42,8 @@ class NoiseTest:
         """Its first value, and then those of the repeats."""
         self.due = 0
         """How many repeats have not been asked yet."""
+        self.is_quick = False
+        """Whether a single repeat is under way, which may settle it."""
         self.tries = 0
         self.drifts = False
 
@@ -48,8 +56,14 @@ class NoiseTest:
         if self.x is None and value < math.inf and self._task.noisy is None and self.tries < TRIES:
             self.x = x
             self.values = [float(value)]
-            self.due = REPEATS
+            self.is_quick = not self._are_values_coarse(float(value))
+            self.due = 1 if self.is_quick else REPEATS
             self.tries += 1
+
+    def _are_values_coarse(self, value: float) -> bool:
+        """Whether they have few digits, or different points have given the same one, as counts and shares do."""
+        points = self._landscape.points
+        return is_short(value) or len(np.unique(points.responses[:, 0])) < len(points)
 
     def propose(self, k: int) -> list[Array]:
         count = min(k, self.due)
@@ -64,6 +78,12 @@ class NoiseTest:
             self.x = None
             self.due = 0
             return
+        if self.is_quick:
+            self.is_quick = False
+            if told.values[0] != self.values[0]:
+                self.due = REPEATS
+                return
+            self.values.append(self.values[0])  # a second repeat would give the same
         self.values += told.values.tolist()
         if not self.is_busy:
             first, second, third = self.values[: REPEATS + 1]

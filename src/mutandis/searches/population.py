@@ -24,7 +24,7 @@ from mutandis.searches.protocol import Report, Search, Start, Starts, State
 from mutandis.searches.scales import random_point, restart_scales
 from mutandis.searches.subtask import Subtask
 from mutandis.strategies.base import default_popsize
-from mutandis.strategies.evidence import Distribution
+from mutandis.strategies.evidence import Distribution, Evidence
 from mutandis.strategies.scalable_cma import ScalableCMA
 
 # Progress is judged by the best and the middle values of so many generations.
@@ -86,6 +86,10 @@ class Population(Search):
             return True
         variables = context.variables
         return bool((variables.active(context.incumbent) & (variables.levels == 0)).any())
+
+    @classmethod
+    def first_round(cls, context: Context) -> int:
+        return default_popsize(context.task.dimension)
 
     @property
     def wanted(self) -> int:
@@ -153,6 +157,10 @@ class Population(Search):
         steps = self.start.scales.copy()
         steps[self.moves] = own.steps if own.steps.ndim == 1 else np.hypot.reduce(own.steps, axis=1, initial=0.0)
         return own._replace(x=self.view()[0], steps=steps)
+
+    def inherit(self, distribution: Distribution) -> None:
+        if distribution.step_size is not None:
+            self.strategy.step_size = distribution.step_size  # type: ignore[attr-defined]
 
     def view(self) -> tuple[Array, float]:
         return self._whole(self.task.space.to_user(self.strategy.mean)[None])[0], self.strategy.pace / self.task.sigma
@@ -236,6 +244,14 @@ class PopulationStarts(Starts):
 
     @property
     def has_more(self) -> bool:
+        return True
+
+    def resume(self, evidence: Evidence) -> bool:
+        if (old := evidence.distribution) is None:
+            return False
+        frame = old.steps if old.steps.ndim == 2 else np.empty(0)
+        scales = self.context.scales if frame.size else old.steps
+        self.resumed = Start(Position(old.x, frame=frame), scales, popsize=old.popsize)
         return True
 
     def note_end(self, search: Search) -> None:

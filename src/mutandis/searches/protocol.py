@@ -12,6 +12,7 @@ from mutandis.core.answer import Answer
 from mutandis.local.check import Finding
 from mutandis.local.protocol import Position, Proposal
 from mutandis.searches.context import Context
+from mutandis.strategies.evidence import Distribution, Evidence
 
 
 @record
@@ -94,6 +95,11 @@ class Search:
         """Whether searches of this kind can work on the problem, as far as it is known now."""
         return True
 
+    @classmethod
+    def first_round(cls, context: Context) -> int:
+        """About how many points a new search of this kind needs at once."""
+        return 1
+
     @property
     def wanted(self) -> int:
         """How many points it needs next."""
@@ -126,6 +132,13 @@ class Search:
         """The optimum under noise, if it has an estimate."""
         return None
 
+    def distribution(self) -> Distribution | None:
+        """What a stored run keeps of it for a later release, if it samples."""
+        return None
+
+    def inherit(self, distribution: Distribution) -> None:
+        """Take over what its start does not hold of the stored search that it continues."""
+
 
 class Starts:
     """Chooses where each search of one kind begins. By default there is one, at the best point."""
@@ -149,6 +162,10 @@ class Starts:
     def next(self) -> Start | None:
         """The next start; None if there turns out to be none."""
         return Start(self.context.best_position(), self.context.scales)
+
+    def resume(self, evidence: Evidence) -> bool:
+        """Take note of what a stored run has done, and say whether the next search continues one of its own."""
+        return False
 
     def note_end(self, search: Search) -> None:
         """Take note that a search has ended, or has been dropped, without holding the record."""
