@@ -6,8 +6,21 @@ from pathlib import Path
 import griffe
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files, InclusionLevel
+from mkdocs.structure.pages import Page
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
+# What users type into the search, where the right page has other words or another spelling.
+SEARCH_WORDS = {
+    "index.md": ["minimize", "optimize"],
+    "problem.md": ["maximize"],
+    "spaces.md": ["categorical", "conditional"],
+    "least-squares.md": ["uncertainty", "covariance"],
+    "fronts.md": ["multi-objective", "pareto"],
+    "experiments.md": ["excel"],
+    "auto.md": ["bayesian"],
+}
+# In the search's results, these come after the pages that tell users what to do.
+BACKGROUND = ("examples/", "reference/", "benchmarks", "papers", "architecture", "checkpoint-format", "discrete")
 
 
 def on_files(files: Files, config: MkDocsConfig) -> None:
@@ -18,8 +31,11 @@ def on_files(files: Files, config: MkDocsConfig) -> None:
         files.append(File.generated(config, path, content=page, inclusion=InclusionLevel.NOT_IN_NAV))
 
 
-def on_page_markdown(markdown: str, **_: object) -> str:
-    """Lead links to those programs to their pages."""
+def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
+    """Tell the search about the page, and lead links to those programs to their pages."""
+    page.meta["tags"] = SEARCH_WORDS.get(page.file.src_uri)
+    if page.file.src_uri.startswith(BACKGROUND):
+        page.meta["search"] = {"boost": 0.3}
     return re.sub(r"\.\./examples/(\w+)\.py\)", r"examples/\1.md)", markdown)
 
 
