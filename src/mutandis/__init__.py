@@ -40,7 +40,7 @@ from mutandis.step_size import (
 from mutandis.strategies.base import Strategy
 from mutandis.strategies.task import Task
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _provide_old_names(Batch, History, Optimizer, Result, _Table)
 
