@@ -6,16 +6,21 @@ import numpy as np
 import pytest
 
 from mutandis.common.batch import Batch
-from mutandis.local.check import Check, Finding
+from mutandis.local.bowl import BowlCheck
+from mutandis.local.censored import uncensored
+from mutandis.local.check import Check
 from mutandis.local.descent import Descent
+from mutandis.local.finding import Finding
+from mutandis.local.jacobian import JacobianCheck
 from mutandis.local.ladder import Ladder
+from mutandis.local.landscape import Landscape
 from mutandis.local.line_search import next_length
 from mutandis.local.merit import Merit
 from mutandis.local.opening import Opening
 from mutandis.local.power import Power
 from mutandis.local.precision import Precision, tiny_step
 from mutandis.local.protocol import Evaluation, Position
-from mutandis.local.region import Landscape, Region
+from mutandis.local.region import Region
 from mutandis.local.trust_region import TrustRegion
 from mutandis.models.archive import Archive
 from mutandis.space.variables import Variables
@@ -154,6 +159,56 @@ def test_the_moves_that_a_check_hands_on_rise_alike(power, seed):
     ground.run(check := Check.at(position, ground.region))
     first, second = (ground.f(ground.x0 + move) for move in check.rising_moves(ground.region))
     assert first / second == pytest.approx(1, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("f", "is_minimum"),
+    [
+        (lambda x: 1 + sphere(x), True),
+        (lambda x: 1 + sphere(x - 2e-5), False),
+        (lambda x: 1 + sphere(x) - 3 * x[0] * x[1], False),
+        (lambda x: 1 + (x[0] + x[1]) ** 2, False),
+        (lambda x: 1 + np.abs(x).sum(), False),
+        (lambda x: 1 + sphere(x) if x[0] <= 0 else np.nan, False),
+    ],
+    ids=["bowl", "off the bottom", "saddle between the axes", "trough", "kink", "wall"],
+)
+def test_the_bowl_check_passes_only_the_bottom_of_a_bowl(f, is_minimum, seed):
+    ground = Ground(f, [0, 0], seed)
+    position = Position(ground.x0, ground.evaluate(ground.x0), root=np.eye(2) / math.sqrt(2))
+    ground.run(check := BowlCheck.at(position, 1e-12, np.full(2, 1e-6), ground.region))
+    assert check.shows_a_minimum() is is_minimum and ground.nfev == 1 + 7
+
+
+@pytest.mark.parametrize("exact", [True, False])
+@pytest.mark.parametrize(
+    ("residuals", "bounds", "is_minimum"),
+    [
+        (lambda x: [x[0] - 1, x[1] - 2, x[1]], None, True),
+        (lambda x: [x[0] - 1.1, x[1] - 2, x[1]], None, False),
+        (lambda x: [x[0] - 1.1, x[1] - 2, x[1]], [(0, 1), (0, 5)], True),
+        (lambda x: [x[0] - 0.9, x[1] - 2, x[1]], [(0, 1), (0, 5)], False),
+        (lambda x: [x[0] + x[1] - 1, x[0] + x[1] - 3, 1], None, False),
+        (lambda x: [x[0], x[0] - 2, 1 + math.exp(-30 * x[1])], None, False),
+    ],
+    ids=["minimum", "slope", "held by a bound", "free to leave a bound", "deficient rank", "dead variable"],
+)
+def test_the_jacobian_check_passes_only_a_determined_minimum(residuals, bounds, is_minimum, exact, seed):
+    ground = Ground(lambda x: sphere(np.array(residuals(x))), [1, 1], seed, bounds, exact)
+    check = JacobianCheck.at(ground.position(), np.array(residuals(ground.x0)), ground.region)
+    probes = check.propose(check.wanted, ground.region)
+    check.receive(
+        [Evaluation(x, ground.evaluate(x), note, np.array(residuals(x))) for x, note in probes], ground.region
+    )
+    assert check.ended and len(probes) == (2 if exact else 4)
+    assert check.shows_a_minimum(ground.region) is is_minimum
+
+
+def test_a_constraint_that_is_zero_inside_is_continued_from_outside():
+    z = np.array([(a, b) for a in (-1.0, 0.1, 1.0) for b in (-1.0, 0.1, 1.0)])
+    plane = z.dot([1, 2]) - 0.5
+    levels, centre = uncensored(z, np.column_stack([np.maximum(plane, 0), plane]), np.array([0, -0.5]))
+    assert levels == pytest.approx(np.column_stack([plane, plane])) and centre == pytest.approx([-0.5, -0.5])
 
 
 @pytest.mark.parametrize(

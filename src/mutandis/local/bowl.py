@@ -13,16 +13,20 @@ from mutandis.local.region import Region
 
 # The probes grow with the square of the variables, so it serves up to this many.
 BOWL_UP_TO = 6
-# A probe should raise the value by so many times its error, though by no more than this share of it.
-RISE, MOST_RISE = 1e4, 1e-2
+# A probe aims at a rise of so many times the value's error. More measures the curvature better, and less locally.
+RISE = 1e4
+# It aims at no more than this share of the value, however few digits that has.
+MOST_RISE = 1e-2
 # It is at most this share of the scales long.
 LONGEST = 0.3
 # The model's axes must be so nearly conjugate that no eigenvalue of the measured correlations is below this.
 CONJUGATE = 0.2
 # The measured quadratic may promise this share of a probe's rise.
 LEFT = 0.01
-# A last pair of probes is this share as long, and must rise within the next factor of what a parabola does.
-SHORTER, SMOOTH = 0.3, 1.6
+# The last pair of probes, which tests for a kink, is this share as long as the others.
+SHORTER = 0.3
+# It must rise within this factor of what a parabola does. At a kink it rises 1 / SHORTER times more.
+SMOOTH = 1.6
 
 
 @record
@@ -34,7 +38,7 @@ class BowlCheck(Probing):
     frame: Array
     """Those axes, as columns. Each should raise the value alike."""
     steps: Array
-    """The probes in units of the frame, as rows."""
+    """The probes in units of the frame, as rows: ahead, behind, along the pairs, and the two for a kink."""
     probes: Probes
     changes: Array
     """What each has done to the value; NaN if it failed."""
@@ -46,10 +50,11 @@ class BowlCheck(Probing):
         `error` is that of the value. The longest probe reaches at least as far as `shortest` in some variable.
         """
         n, root = region.n, position.root
-        if n > BOWL_UP_TO or not root.size or len(position.active):
+        if n > BOWL_UP_TO or not root.size or position.is_constrained:
             return None
         rise = min(RISE * error, MOST_RISE * abs(position.responses[0]))
-        frame = root * max(math.sqrt(2 * rise), 1 / np.abs(root / shortest[:, None]).max())
+        least_factor = 1 / np.abs(root / shortest[:, None]).max()
+        frame = root * max(math.sqrt(2 * rise), least_factor)
         axes = np.eye(n)
         first, second = np.triu_indices(n, 1)
         mixed = np.full(n, SHORTER / math.sqrt(n))
@@ -72,15 +77,16 @@ class BowlCheck(Probing):
         if not (self.changes > 0).all():
             return False
         n = len(self.x)
-        ahead, behind = self.changes[:n], self.changes[n : 2 * n]
+        first, second = np.triu_indices(n, 1)
+        ahead, behind, of_pairs, for_a_kink = np.split(self.changes, np.cumsum([n, n, len(first)]))
         gradient = (ahead - behind) / 2
         hessian = np.diag(ahead + behind)
-        first, second = np.triu_indices(n, 1)
-        hessian[first, second] = hessian[second, first] = self.changes[2 * n : -2] - ahead[first] - ahead[second]
+        hessian[first, second] = hessian[second, first] = of_pairs - ahead[first] - ahead[second]
         widths = np.sqrt(hessian.diagonal())
         if not np.linalg.eigvalsh(hessian / np.outer(widths, widths))[0] > CONJUGATE:
             return False
         promise = gradient.dot(np.linalg.solve(hessian, gradient)) / 2
         mixed = self.steps[-1]
-        smoothness = self.changes[-2:].sum() / mixed.dot(hessian).dot(mixed)
-        return bool(promise < LEFT * np.median(ahead + behind) / 2 and 1 / SMOOTH < smoothness < SMOOTH)
+        smoothness = for_a_kink.sum() / mixed.dot(hessian).dot(mixed)
+        is_at_the_bottom = promise < LEFT * np.median(ahead + behind) / 2
+        return bool(is_at_the_bottom and 1 / SMOOTH < smoothness < SMOOTH)

@@ -14,10 +14,14 @@ from mutandis.local.region import Region
 
 # A probe that fails is tried this many times in all, in alternating directions.
 TRIES = 3
-# A probe is this share of the last step in the metric, but long enough to rise this far above rounding errors.
-PROBE, ABOVE_ROUNDING = 1e-3, 10.0
-# Where the function is exact, a probe is between these shares of the point's size; elsewhere, between the next.
-EXACT_PROBES, ROUGH_PROBES = (1e-13, 1e-7), (1e-5, 1e-2)
+# A probe is this share of the last step, in the metric. Longer ones are biased by the curvature.
+PROBE = 1e-3
+# It is at least this many times the length over which the curvature is lost in rounding.
+ABOVE_ROUNDING = 10.0
+# Where the function is exact, a probe is between these shares of the point's size.
+EXACT_PROBES = (1e-13, 1e-7)
+# The same on any other function.
+ROUGH_PROBES = (1e-5, 1e-2)
 
 Transform = Callable[[Array], Array]
 
@@ -72,6 +76,10 @@ class Site:
     @property
     def has_value(self) -> bool:
         return len(self.responses) > 0
+
+    @property
+    def has_failed(self) -> bool:
+        return self.has_value and self.responses[0] == math.inf
 
     @property
     def has_gradient(self) -> bool:
@@ -155,6 +163,6 @@ class Site:
 
     def _differences(self, rows: slice, unit: Array, transform: Transform) -> tuple[Array, Array] | None:
         results = self.results[rows]
-        if not results or self.responses[0] == math.inf or not all(len(result) for result in results):
+        if not results or self.has_failed or not all(len(result) for result in results):
             return None
         return (np.array(self.points[rows]) - self.x) / unit, transform(np.array(results)) - transform(self.responses)

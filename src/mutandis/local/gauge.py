@@ -59,12 +59,14 @@ class Gauge:
         self.note = TinyStep(value, most)
 
     def propose(self) -> list[Proposal]:
-        x, self.x = self.x, None
+        x = self.x
+        self.x = None
         return [] if x is None else [Proposal(x, self.note)]
 
     def receive(self, evaluation: Evaluation, region: Region) -> None:
         """Take in a tiny step."""
-        note, self.note = evaluation.note, None
+        note = evaluation.note
+        self.note = None
         if evaluation.responses is None:
             self.measured_at = math.inf
             return

@@ -10,11 +10,13 @@ from mutandis.local.probes import Probes, Probing
 from mutandis.local.protocol import Evaluation, Position
 from mutandis.local.region import Region
 
-# Each step is this many times shorter than the last, and there are at most so many.
-RUNG, RUNGS = 6.0, 10
-# A step is within the function's scale if the next one changes the value by less than this share of what it did,
+# Each step is this many times shorter than the last. More saves steps, and measures the scale less well.
+RUNG = 6.0
+# The most steps along one axis.
+RUNGS = 10
+# A step is within the function's scale if the next one changes the value by less than this share of what it did.
 SHRINKS = 0.35
-# this many times in a row.
+# That must hold this many times in a row, since once may be chance.
 CONFIRMATIONS = 2
 
 
@@ -33,6 +35,7 @@ class Ladder(Probing):
     changes: Array
     """The size of the change that each axis's last step made."""
     streaks: Indices
+    """How many times in a row each axis's change has shrunk."""
 
     @classmethod
     def at(cls, x: Array, responses: Array, scales: Array, region: Region) -> "Ladder":
@@ -53,7 +56,7 @@ class Ladder(Probing):
         responses = evaluation.responses
         value = self.position.responses[0]
         change = np.inf if responses is None else abs(responses[0] - value)
-        shrinks = change < SHRINKS * self.changes[axis] < np.inf
+        shrinks = np.isfinite(self.changes[axis]) and change < SHRINKS * self.changes[axis]
         self.streaks[axis] = self.streaks[axis] + 1 if shrinks else 0
         self.changes[axis] = change
         lost_in_rounding = change <= 10 * region.resolution(value)

@@ -4,8 +4,10 @@ import math
 
 # The next length is at most this many times the best so far.
 EXPANSION = 10.0
-# After a worse value the length shrinks by at most the first factor; after a failure, by the second.
-CONTRACTION, RETREAT = 0.01, 0.2
+# After a worse value, the length shrinks to no less than this share.
+CONTRACTION = 0.01
+# After a failure, it shrinks to this share.
+RETREAT = 0.2
 
 
 def next_length(slope: float, trials: list[list[float]], worthwhile: float) -> float | None:
@@ -18,9 +20,8 @@ def next_length(slope: float, trials: list[list[float]], worthwhile: float) -> f
     i = min(range(len(points)), key=lambda j: points[j][1])
     length, change = points[i]
     if i == 0:
-        a, rise = points[1]
-        return a * (max(-slope * a / (2 * (rise - slope * a) + 1e-300), CONTRACTION) if rise < math.inf else RETREAT)
-    if len(points) == 2 or (i == 1 and points[2][1] == math.inf):
+        return _contracted(slope, *points[1])
+    if len(points) == 2 or (i == 1 and points[2][1] == math.inf):  # the slope at 0 stands in for a third point
         curvature = (change / length - slope) / length
         derivative = slope + 2 * curvature * length
     else:
@@ -35,3 +36,11 @@ def next_length(slope: float, trials: list[list[float]], worthwhile: float) -> f
     best = min(length - derivative / (2 * curvature), furthest) if curvature > 0 else furthest
     promise = -(derivative + curvature * (best - length)) * (best - length)
     return best if promise > -worthwhile * change and best > 0 else None
+
+
+def _contracted(slope: float, length: float, rise: float) -> float:
+    """The length to try if even the shortest trial, at `length`, has gained nothing."""
+    if not rise < math.inf:
+        return length * RETREAT
+    vertex = -slope * length / (2 * (rise - slope * length) + 1e-300)
+    return length * max(vertex, CONTRACTION)

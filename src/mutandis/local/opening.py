@@ -16,14 +16,26 @@ from mutandis.local.region import Region
 FIRST = 0.9
 # Residuals are nearly linear over shorter steps, and their model then leads further.
 FIRST_FOR_RESIDUALS = 0.2
-# A step is too long if the value rises by more than this many times its size. It shrinks by at most the factor.
-TOO_STEEP, SHRINK = 100.0, 0.03
+# A step is too long if the value rises by more than this many times its size.
+TOO_STEEP = 100.0
+# It then shrinks to no less than this share, since the rise may be a wall that says nothing of the scale.
+SHRINK = 0.03
+# A step that fails shrinks to this share the first time, which may be chance.
+SHRINK_AFTER_FAILURE = 0.7
+# It shrinks to this share after any later failure.
+SHRINK_AFTER_FAILURES = 0.2
+# The most steps along one axis.
+PROBES = 12
 # A step is too short if it changes every response by less than this share of what the best axis does.
 TOO_FLAT = 1e-6
-# The most probes along one axis, and the most that are spent on lengthening its step.
-PROBES, LENGTHENINGS = 12, 3
-# The next stage's steps are evened out by this power of the changes of value, within these logarithms.
-EVEN, EVEN_WITHIN = 0.25, (-4.0, 1.0)
+# It is then lengthened by at most this factor. More saves steps, and may leave the valley.
+MOST_GROWTH = 100.0
+# How often the steps are lengthened. A variable that does nothing wastes a step each time.
+LENGTHENINGS = 3
+# The next stage's steps are evened out by this power of the changes of value. A parabola would ask for a half.
+EVEN = 0.25
+# The logarithm of the factor on a step stays within these limits, since a short step is the safer error.
+EVEN_WITHIN = (-4.0, 1.0)
 # A start that fails is tried this many times, each time further off.
 STARTS = 6
 
@@ -55,12 +67,13 @@ class Opening:
     changes: list[Array]
     """What the latest probe along each axis did to the responses."""
     shortened: Mask
+    """The axes whose step has been too long."""
     share: float
     """The first steps, as a share of the scales."""
     sign: float = 1.0
     """The direction of the next new axis. It turns after a step that gained nothing."""
-    origin: list[Array] = field(default_factory=list)
-    """The start and its responses, once they are known."""
+    origin: Position | None = None
+    """The start, once it has been evaluated."""
     lengthenings: int = 0
     failed_starts: int = 0
     start_asked: bool = False
@@ -73,10 +86,14 @@ class Opening:
         n = len(x)
         share = FIRST_FOR_RESIDUALS if region.has_residuals else FIRST
         position = Position(x, responses, np.diag(share * scales))
-        opening = cls(position, Probes.of(share * scales), [np.zeros(1)] * n, np.zeros(n, bool), share)
-        if len(responses):
-            opening.origin = [x, responses]
-        return opening
+        return cls(
+            position,
+            Probes.of(share * scales),
+            changes=[np.zeros(1)] * n,
+            shortened=np.zeros(n, bool),
+            share=share,
+            origin=Position(x, responses) if len(responses) else None,
+        )
 
     @property
     def x(self) -> Array:
@@ -84,7 +101,9 @@ class Opening:
 
     @property
     def ended(self) -> bool:
-        return not self.probes.open.any() if self._has_start else self.failed_starts >= STARTS
+        if not self._has_start:
+            return self.failed_starts >= STARTS
+        return not self.probes.open.any()
 
     @property
     def wanted(self) -> int:
@@ -107,7 +126,7 @@ class Opening:
 
     @property
     def _has_start(self) -> bool:
-        return len(self.position.responses) > 0
+        return self.origin is not None
 
     def propose(self, k: int, region: Region) -> list[Proposal]:
         proposals = []
@@ -159,36 +178,44 @@ class Opening:
         if responses is not None and (is_start or self.failed_starts):
             self.position.x = x
             self.position.responses = responses
-            self.origin = [x, responses]
-            early, self.early = self.early, []
+            self.origin = Position(x, responses)
+            early = self.early
+            self.early = []
             self.receive(early, region)
 
     def _probe(self, axis: int, length: float, region: Region) -> Proposal:
+        """A step of `length`. If a bound is in the way, it goes the other way, or else half way to the further one."""
         x = self.position.x.copy()
-        above, below = region.upper[axis] - x[axis], region.lower[axis] - x[axis]
+        above = region.upper[axis] - x[axis]
+        below = region.lower[axis] - x[axis]
         if not below <= length <= above:
-            length = -length if below <= -length <= above else max(above, below, key=abs) / 2
+            fits_backwards = below <= -length <= above
+            length = -length if fits_backwards else max(above, below, key=abs) / 2
         x[axis] += length
         level = self.position.responses[0] if self._has_start else math.nan
         return Proposal(region.clip(x), AxisStep(axis, float(length), float(level)))
 
     def _judge(self, axis: int, responses: Array | None, level: float) -> None:
         """Shorten a step that failed or met a wall. The next one goes the other way."""
-        probes = self.probes
+        assert self.origin is not None
+        rounds = self.probes.rounds[axis]
         if responses is None:
-            factor = 0.7 if probes.rounds[axis] == 1 else 0.2  # the first failure may be chance
+            self._shorten(axis, SHRINK_AFTER_FAILURE if rounds == 1 else SHRINK_AFTER_FAILURES)
+            return
+        change = responses - self.position.responses
+        if not math.isnan(level):
+            change[0] = responses[0] - level
+        size = abs(self.origin.responses[0])
+        is_too_steep = size > 0 and change[0] > TOO_STEEP * size
+        if is_too_steep and rounds != PROBES:
+            self._shorten(axis, max(math.sqrt(size / change[0]), SHRINK))
         else:
-            size = abs(self.origin[1][0])
-            change = responses - self.position.responses
-            if not math.isnan(level):
-                change[0] = responses[0] - level
-            if not 0 < TOO_STEEP * size < change[0] or probes.rounds[axis] == PROBES:
-                self.changes[axis] = change
-                return
-            factor = max(math.sqrt(size / change[0]), SHRINK)
+            self.changes[axis] = change
+
+    def _shorten(self, axis: int, factor: float) -> None:
         self.shortened[axis] = True
-        if probes.rounds[axis] < PROBES:
-            probes.retry(axis, -factor * probes.lengths[axis])
+        if self.probes.rounds[axis] < PROBES:
+            self.probes.retry(axis, -factor * self.probes.lengths[axis])
 
     def _evened_frame(self) -> Array:
         """The final steps, shortened where they changed the value more than most, and lengthened where less."""
@@ -205,9 +232,10 @@ class Opening:
         shares = (changes / (changes.max(axis=0) + 1e-300)).max(axis=1)
         for axis in np.flatnonzero((shares <= TOO_FLAT) & ~self.shortened).tolist():
             length = self.probes.lengths[axis]
+            if shares[axis]:  # on a parabola, this would make the change about a tenth of the largest
+                self.probes.retry(axis, length * min(0.3 / math.sqrt(shares[axis]), MOST_GROWTH))
+                continue
             # No change at all gives no measure. A start near 0 may then be a variable of ordinary size.
             ordinary = self.share * min(0.5, (region.upper[axis] - region.lower[axis]) / 4)
-            if shares[axis]:
-                self.probes.retry(axis, length * min(0.3 / math.sqrt(shares[axis]), 100.0))
-            elif region.guessed[axis] and abs(length) < ordinary / 2:
+            if region.guessed[axis] and abs(length) < ordinary / 2:
                 self.probes.retry(axis, math.copysign(ordinary, length))

@@ -12,8 +12,10 @@ from mutandis.common.stored import record
 FACTORS = np.geomspace(1 / 16, 16, 129)
 # Only a step that takes the value below this share of the last one asks at all.
 TELLING = 0.7
-# A change costs the descent its metric, so two steps in a row must ask for less than the first or more than the second.
-LOWER, RAISE = 1 / 3, 1.7
+# A change costs the descent its metric, so two steps in a row must ask for a factor below this,
+LOWER = 1 / 3
+# or both for one above this.
+RAISE = 1.7
 
 
 @record
@@ -39,7 +41,8 @@ class Power:
             self.exponent = 1.0
         elif values[1] < TELLING * values[0] and (factor := _straightening(values, slopes)):
             if max(factor, self.asked) < LOWER or min(factor, self.asked) > RAISE:
-                self.exponent, factor = min(max(old * math.sqrt(factor * self.asked), 1 / 16), 1.0), 1.0
+                self.exponent = min(max(old * math.sqrt(factor * self.asked), 1 / 16), 1.0)
+                factor = 1.0
             self.asked = factor
         return self.exponent != old
 

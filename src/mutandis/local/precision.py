@@ -12,8 +12,10 @@ from mutandis.common.stored import record
 TINY = 1e-11
 # A change is the function's own slope up to this many times what longer steps suggest.
 STEEPEST = 10.0
-# The relative rounding error of a value in double precision, and of one in single precision or printed.
-DOUBLE, SHORT = 1e-15, 1e-7
+# The relative rounding error of a value in double precision.
+DOUBLE = 1e-15
+# That of a value in single precision, or printed.
+SHORT = 1e-7
 # Jitter is too loud for a local search if it is more than this share of what the first steps changed.
 LOUD = 0.01
 

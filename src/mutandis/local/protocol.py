@@ -41,11 +41,17 @@ class Position:
     def has_value(self) -> bool:
         return len(self.responses) > 0 and self.responses[0] < np.inf
 
+    @property
+    def is_constrained(self) -> bool:
+        """Whether any constraint holds the search back."""
+        return len(self.active) > 0
+
     def within(self, region: Region) -> "Position":
         """This position of a whole point, for the variables that move in `region`."""
         if region.is_whole:
             return self
-        moves, x = region.moves, region.select(self.x[None])[0]
+        moves = region.moves
+        x = region.select(self.x[None])[0]
         slopes = region.slopes(x)
         frame = triangular_root(self.frame[moves].T / slopes) if self.frame.size else self.frame
         root = triangular_root(self.root[moves].T / slopes) if self.root.size else self.root

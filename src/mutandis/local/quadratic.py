@@ -11,30 +11,32 @@ from mutandis.local.censored import uncensored
 from mutandis.local.merit import Merit
 from mutandis.local.region import Region
 from mutandis.local.root import RootModel
+from mutandis.local.second_order import SecondOrder
 from mutandis.models.least_change import LeastChange
 from mutandis.models.least_distance import box_rows
 from mutandis.models.quadratic import coefficients
 from mutandis.models.trust_step import Model, ball_step, constrained_ball_step, lagrangian
 
-# The nearest points are fitted: this many for each coefficient, and at most so many, which bounds the cost.
-MEMORY, MOST_POINTS = 1.3, 300
-# The metric follows the curvatures by this power in each step, and by at most this logarithm.
-STRETCH, MOST_STRETCH = 0.125, 0.7
-# There, a curvature counts as at least these shares of the largest and of the slope.
-FLATTEST, SLOPE = 1e-3, 0.1
+# The nearest points are fitted, this many for each coefficient. More steady the model, and make it less local.
+MEMORY = 1.3
+# The most points that are fitted, which bounds the cost.
+MOST_POINTS = 300
+# The metric follows the curvatures by this power in each step. A half would follow them at once, errors and all.
+STRETCH = 0.125
+# The logarithm of the most that one step stretches an axis.
+MOST_STRETCH = 0.7
+# There, a curvature counts as at least this share of the largest, so that a flat axis does not take all the volume.
+FLATTEST = 1e-3
+# It also counts as at least this share of the slope, beside which it would not matter.
+SLOPE = 0.1
 # A value is a wall, such as a penalty for a crash, if it rises this many times further than the model can explain.
 WALL = 1e4
-# The next trial aims inside each constraint by this share of the last trial's miss.
+# The next trial aims inside each constraint by this share of the last trial's miss. More is safer, and gains less.
 MARGIN = 0.3
 # Equalities are looked for among this many of the nearest constraints, since the cost grows with their square.
 MOST_PAIRED = 400
-# The prior on the change of the Hessian, as a share of the change of value over the radius. Noise is weighed by it.
-PRIOR = 1.0
 # The gradient is open in a direction whose precision is below this: the points are too few or too far there.
 UNSURE = 0.6
-# The second order of the residuals joins the model while it has predicted better in more than the first share of the
-# trials. The latest trial has the second share of the say. Better means a miss below the third share of the other.
-SCORE, SCORE_RATE, BETTER = 0.7, 0.4, 0.5
 
 
 def points_fitted(n: int) -> int:
@@ -49,6 +51,7 @@ class LocalQuadratic:
 
     metric: Array
     inverse: Array
+    """That of the metric."""
     centre: Array
     radius: float
     levels: Array
@@ -66,11 +69,8 @@ class LocalQuadratic:
     """How far each constraint was from its model at the last trial."""
     residuals: Array = field(default_factory=lambda: np.empty(0))
     """Those at the centre, if the value is their sum of squares."""
-    second_order: Array = field(default_factory=lambda: np.empty(0))
+    second_order: SecondOrder | None = None
     """The part of the value's Hessian that their own curvature adds."""
-    second_order_score: float = 0.0
-    """In what share of the latest trials the model has predicted better with that part than without."""
-
     root: RootModel | None = None
     """A rival that sets the steps while it predicts better. It needs a positive value, and no constraints."""
 
@@ -80,12 +80,18 @@ class LocalQuadratic:
         n = len(frame)
         scales = np.abs(frame).max(axis=1)
         inverse = np.linalg.inv(frame / scales[:, None]) / scales
-        zeros = np.zeros(n)
-        model = cls(
-            frame, inverse, zeros, 1.0, np.zeros(count), np.zeros((count, n)), np.zeros((count, n, n)), size, zeros
+        return cls(
+            metric=frame,
+            inverse=inverse,
+            centre=np.zeros(n),
+            radius=1.0,
+            levels=np.zeros(count),
+            gradients=np.zeros((count, n)),
+            hessians=np.zeros((count, n, n)),
+            size=size,
+            least_known=np.zeros(n),
+            misses=np.zeros(count - 1),
         )
-        model.misses = np.zeros(count - 1)
-        return model
 
     @property
     def multipliers(self) -> Array:
@@ -106,7 +112,8 @@ class LocalQuadratic:
     def inverse_hessian_root(self) -> Array:
         """Rows whose products give the inverse Hessian in the user's units. No curvature counts as quite 0."""
         curvatures, axes = self.curvature()
-        return (self.radius * self.metric.dot(axes) / np.sqrt(np.maximum(curvatures, 1e-6 * self.size + 1e-300))).T
+        curvatures = np.maximum(curvatures, 1e-6 * self.size + 1e-300)
+        return (self.radius * self.metric.dot(axes) / np.sqrt(curvatures)).T
 
     def slope_over(self, move: Array) -> float:
         """The most that the value should change over a short `move`."""
@@ -127,12 +134,7 @@ class LocalQuadratic:
             return False
         z = (known - x).dot(self.inverse.T / radius)
         rows = self._nearest(z, outcomes[:, 0], points_fitted(region.n))
-        jitter = region.precision.error(responses[0]) if region.precision.jitter else 0.0
-        noise = jitter / (PRIOR * self.size + jitter + 1e-300)
-        scaled = self.metric / region.steps[:, None]
-        bowl = scaled.T.dot(scaled)
-        bowl *= region.n / bowl.trace()
-        regression = LeastChange.over(z[rows], noise, bowl) if len(rows) else None
+        regression = self._regression(z[rows], region) if len(rows) else None
         if regression is None:
             return False
         changes = outcomes[rows, :count] - responses
@@ -161,8 +163,18 @@ class LocalQuadratic:
         self.least_known = -least_known if gradients[0].dot(least_known) > 0 else least_known
         return True
 
+    def _regression(self, z: Array, region: Region) -> LeastChange | None:
+        """That over the points `z`. The prior on the Hessian's change is as large as the value's over the radius."""
+        jitter = region.precision.error(self.levels[0]) if region.precision.jitter else 0.0
+        noise = jitter / (self.size + jitter + 1e-300)
+        in_scales = self.metric / region.steps[:, None]
+        round_bowl = in_scales.T.dot(in_scales)
+        round_bowl *= region.n / round_bowl.trace()
+        return LeastChange.over(z, noise, round_bowl)
+
     def _move_to(self, x: Array, responses: Array, radius: float, region: Region) -> None:
-        if region.has_residuals and not (len(self.residuals) and np.array_equal(x, self.centre)):
+        knows_residuals = len(self.residuals) > 0 and np.array_equal(x, self.centre)
+        if region.has_residuals and not knows_residuals:
             self.residuals = region.residuals_at(x, responses)
         self.hessians = self.hessians * (radius / self.radius) ** 2
         if self.root is not None:
@@ -174,12 +186,14 @@ class LocalQuadratic:
     def _nearest(self, z: Array, values: Array, most: int) -> Indices:
         """The rows to fit: neither the centre nor a wall."""
         squares = np.square(z).sum(axis=1)
-        rows = np.flatnonzero((squares > 1e-12) & (squares < 1e30) & (values <= self._ceiling(self.levels[0], squares)))
+        is_in_range = (squares > 1e-12) & (squares < 1e30)
+        rows = np.flatnonzero(is_in_range & (values <= self._ceiling(self.levels[0], squares)))
         return rows[np.argpartition(squares[rows], most)[:most]] if len(rows) > most else rows
 
     def _fit_with_root(self, regression: LeastChange, changes: Array, level: float) -> tuple[Array, Array]:
         """The plain model. That of the root is fitted beside it."""
-        root = self.root = self.root or RootModel(level, self.gradients[0], self.hessians[0])
+        root = self.root or RootModel(level, self.gradients[0], self.hessians[0])
+        self.root = root
         root.move_to(level)
         both = np.concatenate([changes, root.compressed(changes)], axis=1)
         gradients, hessians = regression.fit(both, np.array([self.hessians[0], root.hessian]))
@@ -197,8 +211,9 @@ class LocalQuadratic:
         changes[:, 0] = 2 * moves.dot(self.residuals)
         self.hessians[0] = 0
         gradients, hessians = regression.fit(changes, self.hessians)
-        self.second_order = hessians[0].copy()
-        hessians[0] = 2 * jacobian.T.dot(jacobian) + (self.second_order if self.second_order_score > SCORE else 0)
+        score = 0.0 if self.second_order is None else self.second_order.score
+        self.second_order = SecondOrder(hessians[0].copy(), score)
+        hessians[0] = 2 * jacobian.T.dot(jacobian) + (self.second_order.hessian if self.second_order.is_used else 0)
         return gradients, hessians
 
     def minimum(self, reach: float, region: Region, merit: Merit | None) -> Array:
@@ -237,7 +252,7 @@ class LocalQuadratic:
 
     def note_miss(self, x: Array, responses: Array, cheap: int) -> None:
         """Compare a trial with the model. The `cheap` constraints come first, and are always met."""
-        if len(responses) == 1 and not len(self.second_order) and self.root is None:
+        if len(responses) == 1 and self.second_order is None and self.root is None:
             return
         z = self.inverse.dot(x - self.centre) / self.radius
         misses = responses - Model(self.levels, self.gradients, self.hessians).at(z)
@@ -245,11 +260,8 @@ class LocalQuadratic:
         self.misses[:cheap] = 0
         if self.root is not None:
             self.root.compare(z, responses[0] - self.levels[0], misses[0])
-        if len(self.second_order):  # as in NL2SOL (Dennis, Gay and Welsch, 1981)
-            part = z.dot(self.second_order).dot(z) / 2
-            miss_without = misses[0] + (part if self.second_order_score > SCORE else 0)
-            helps = abs(miss_without - part) < BETTER * abs(miss_without)
-            self.second_order_score += SCORE_RATE * (helps - self.second_order_score)
+        if self.second_order is not None:
+            self.second_order.compare(z, misses[0])
 
     def stretch(self) -> None:
         """Lengthen the metric where the function is flat and shorten it where it is curved, at the same volume."""
@@ -257,7 +269,8 @@ class LocalQuadratic:
             return
         curvatures, axes = self.curvature()
         slope = np.hypot.reduce(lagrangian(self.gradients, self.multipliers), initial=0.0)
-        logs = np.log(np.maximum(curvatures, max(FLATTEST * curvatures.max(), SLOPE * slope, 1e-9 * self.size, 1e-300)))
+        flattest = max(FLATTEST * curvatures.max(), SLOPE * slope, 1e-9 * self.size, 1e-300)
+        logs = np.log(np.maximum(curvatures, flattest))
         factors = np.exp(np.clip(-STRETCH * (logs - logs.mean()), -MOST_STRETCH, MOST_STRETCH))
         self._transform((axes * factors).dot(axes.T), (axes / factors).dot(axes.T))
 
@@ -276,11 +289,14 @@ class LocalQuadratic:
         if self.root is not None:
             self.root.gradient = self.root.gradient.dot(change)
             self.root.hessian = change.dot(self.root.hessian).dot(change)
-        if len(self.second_order):
-            self.second_order = change.dot(self.second_order).dot(change)
+        if self.second_order is not None:
+            self.second_order.hessian = change.dot(self.second_order.hessian).dot(change)
 
     def _ceiling(self, level: float, squares: Array | float) -> Array | float:
-        return level + WALL * (abs(level) + self.size * (1 + squares)) if level or self.size else math.inf
+        """The highest value that is no wall, at these squared distances from a point of value `level`."""
+        if level == 0 and self.size == 0:
+            return math.inf
+        return level + WALL * (abs(level) + self.size * (1 + squares))
 
     def _margins(self) -> Array:
         """How far inside each constraint to aim, since only a feasible point can be the answer."""
@@ -291,13 +307,20 @@ class LocalQuadratic:
         margins = MARGIN * self.misses + rounding
         self.misses = self.misses / 2
         # An equality is two opposite constraints. The aim stays between them.
-        slopes = np.hypot.reduce(normals, axis=1, initial=0.0) + 1e-300
-        nearest = np.sort(np.argsort(np.abs(self.levels[1:]) / slopes)[:MOST_PAIRED])
-        units = normals[nearest] / slopes[nearest, None]
-        first, second = nearest[np.argwhere(units.dot(units.T) < -1 + 1e-9).T]
+        first, second = self._opposite_constraints()
         gaps = -(self.levels[1 + first] + self.levels[1 + second])
         margins[first] = np.minimum(margins[first], 0.45 * np.maximum(gaps, 0))
         return margins
+
+    def _opposite_constraints(self) -> Indices:
+        """The pairs of constraints whose gradients are opposite, as columns. Each pair stands in both orders."""
+        normals = self.gradients[1:]
+        slopes = np.hypot.reduce(normals, axis=1, initial=0.0) + 1e-300
+        distances = np.abs(self.levels[1:]) / slopes
+        nearest = np.sort(np.argsort(distances)[:MOST_PAIRED])
+        units = normals[nearest] / slopes[nearest, None]
+        cosines = units.dot(units.T)
+        return nearest[np.argwhere(cosines < -1 + 1e-9).T]
 
     def _adapt(self, merit: Merit, z: Array) -> None:
         """Raise the penalties until a step towards the feasible set is a gain."""
@@ -305,5 +328,6 @@ class LocalQuadratic:
         merit.adapt(self.multipliers, slopes)
         after = Model(np.append(0.0, self.levels[1:]), self.gradients, self.hessians).at(z)
         relief = merit.penalties.dot(np.maximum(self.levels[1:], 0) - np.maximum(after[1:], 0))
-        if 0 < relief < 2 * after[0]:
-            merit.penalties = merit.penalties * min(2 * after[0] / relief, 1e6)
+        rise = after[0]
+        if 0 < relief < 2 * rise:
+            merit.penalties = merit.penalties * min(2 * rise / relief, 1e6)

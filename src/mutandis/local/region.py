@@ -1,51 +1,26 @@
 """The problem as a local search sees it."""
 
-from dataclasses import dataclass, field
-
 import numpy as np
 
 from mutandis.common.arrays import Array, Mask
 from mutandis.common.stored import keys
-from mutandis.constraints.forms import Constraints
 from mutandis.constraints.projection import project
+from mutandis.local.landscape import Landscape
 from mutandis.local.precision import Precision
-from mutandis.models.archive import Archive
-from mutandis.space.variables import Variables
 
-# A logarithm has at most the first scale, and at most the second size.
-LOG_STEP, LOG_RANGE = 1.0, 200.0
-
-
-@dataclass
-class Landscape:
-    """The function, with all that the searches of one run have seen of it."""
-
-    variables: Variables
-    constraints: Constraints | None
-    """The cheap ones."""
-    rng: np.random.Generator
-    xtol: float
-    ftol: float
-    points: Archive
-    residuals: Archive | None = None
-    """The latest points with their residuals, if those are modelled."""
-    takes_roots: bool = False
-    """Whether a search may model a root of steep, positive values."""
-    precision: Precision = field(default_factory=Precision)
-    matters: Mask = field(init=False)
-    """The variables that have been seen to change a response."""
-
-    stored = keys("points", "residuals", "precision", "matters")
-
-    def __post_init__(self) -> None:
-        self.matters = np.zeros(len(self.variables.x0), bool)
+# The largest scale of a variable's logarithm: a typical step changes the variable by no more than the factor e.
+LOG_STEP = 1.0
+# The largest size of a logarithm, which keeps the variable and its square finite.
+LOG_RANGE = 200.0
 
 
 class Region:
     """The active real variables around the whole point `held`, which gives the other variables their values.
 
-    Of those that are `logarithmic`, it has the logarithm of their size, unless they are 0 there. Valleys in which
-    factors make up for each other are then straight. Cheap constraints rule that out.
+    A *whole* point has all of the user's variables, and a point of the region only its own.
+
+    For a variable that is `logarithmic`, the region has the logarithm of its size. Valleys in which factors make up
+    for each other are then straight. This is not done for a variable that is 0, or under cheap constraints.
     """
 
     stored = keys("steps")
@@ -93,13 +68,15 @@ class Region:
 
     def _take_logarithms(self, logarithmic: Mask) -> None:
         x = self.held[self.moves]
-        signs = self._signs = np.sign(x) * logarithmic
-        sizes = np.where(signs < 0, -1, 1) * np.array([self.lower, self.upper])
-        ends = np.log(np.maximum(sizes, 1e-300)).clip(-LOG_RANGE, LOG_RANGE)
-        self.lower = np.where(signs, ends.min(axis=0), self.lower)
-        self.upper = np.where(signs, ends.max(axis=0), self.upper)
+        signs = np.sign(x) * logarithmic
+        self._signs = signs
+        bound_sizes = np.where(signs < 0, -1, 1) * np.array([self.lower, self.upper])
+        log_bounds = np.log(np.maximum(bound_sizes, 1e-300)).clip(-LOG_RANGE, LOG_RANGE)
+        self.lower = np.where(signs, log_bounds.min(axis=0), self.lower)
+        self.upper = np.where(signs, log_bounds.max(axis=0), self.upper)
         self.start = self.select(self.held[None])[0]
-        self.steps = np.where(signs, np.minimum(self.steps / (np.abs(x) + 1e-300), LOG_STEP), self.steps)
+        relative_steps = self.steps / (np.abs(x) + 1e-300)
+        self.steps = np.where(signs, np.minimum(relative_steps, LOG_STEP), self.steps)
 
     def embed(self, x: Array) -> Array:
         """Whole points, from rows of the region's variables."""
@@ -126,7 +103,8 @@ class Region:
         """Which rows of whole points lie in the region."""
         holds = (whole == self.held)[:, ~self.moves].all(axis=1)
         if self._signs is not None:
-            holds &= ((whole[:, self.moves] * self._signs > 0) | (self._signs == 0)).all(axis=1)
+            keeps_its_sign = whole[:, self.moves] * self._signs > 0
+            holds &= (keeps_its_sign | (self._signs == 0)).all(axis=1)
         return holds
 
     def select(self, whole: Array) -> Array:

@@ -8,8 +8,10 @@ import numpy as np
 from mutandis.common.arrays import Array
 from mutandis.common.stored import record
 
-# The latest trial has this share of the say in which model predicts better, and counts up to this logarithm.
-RATE, MOST = 0.45, 2.0
+# The latest trial has this share of the say in which model predicts better.
+RATE = 0.45
+# It counts up to this logarithm of the ratio of their misses, since one miss may be tiny by chance.
+MOST = 2.0
 # The root is preferred until it has missed by this logarithm more than the plain model, since first steps are steep.
 HEAD_START = 0.1
 
@@ -51,4 +53,5 @@ class RootModel:
         """Take in a trial at `z`, which has changed the value by `change`."""
         miss = abs(self.change(z) - change)
         if miss and plain_miss:
-            self.lag += RATE * (min(max(math.log(miss) - math.log(abs(plain_miss)), -MOST), MOST) - self.lag)
+            log_ratio = math.log(miss) - math.log(abs(plain_miss))
+            self.lag += RATE * (min(max(log_ratio, -MOST), MOST) - self.lag)

@@ -25,13 +25,15 @@ TRUST_REGION_UP_TO = 100
 MANY = 15
 # Even so, the trust region has this many trials, in which it solves a round bowl.
 FIRST_TRIALS = 4
-# Otherwise the descent takes over after so many times n + 1 evaluations,
+# Otherwise the descent takes over after DESCEND_AFTER·(n+1) evaluations. It is faster only in a narrow valley.
 DESCEND_AFTER = 30
-# or sooner if fewer than this share of them gain anything, once there have been so many in all.
-STRUGGLING, FEWEST = 0.45, 40
-# The precision is first measured when the descent could take over, though not before so many times n + 1 evaluations.
+# It takes over sooner if fewer than this share of the trust region's steps gain anything.
+LEAST_SUCCESS_RATE = 0.45
+# That share is not judged, and the precision not measured, before so many evaluations. Easy problems are done by then.
+FEWEST = 40
+# Nor is the precision measured before MEASURE_AFTER·(n+1) evaluations, unless the descent is waiting for it.
 MEASURE_AFTER = 3
-# The trust region ends after so many times n + 1 trials, since it can crawl along a kink for ever.
+# The trust region ends after MOST_TRIALS·(n+1) trials, since it can crawl along a kink for ever.
 MOST_TRIALS = 150
 # The start deserves another search if a scale has turned out this many times smaller than was guessed.
 MISJUDGED = 30.0
@@ -79,15 +81,15 @@ class LocalRun(Staged):
         """The results so far."""
         self.entered = 0
         """`spent` when the present stage began."""
-        self.origin: list[Array] = []
-        """Where the opening began, and the responses there. Empty if there was none."""
+        self.origin: Position | None = None
+        """Where the opening began, if there was one."""
         x, responses = self.last.x, self.last.responses
         if measures_scales:
             self._enter(Ladder.at(x, responses, region.steps, region))
         elif self.last.frame.size and self.last.has_value:
             self._search_from(self.last, math.inf)
         elif region.precision.exact and self._has_descent and not len(responses):
-            self._descend(x, responses, None)
+            self._descend(x, responses)
         else:
             self._enter(Opening.at(x, responses, region.steps, region))
 
@@ -102,6 +104,15 @@ class LocalRun(Staged):
         if isinstance(self.stage, TrustRegion | Descent):
             return self.stage.responses
         return (self.last if self.stage is None else self.stage.position).responses
+
+    def propose(self, k: int) -> list[Proposal]:
+        stage, region = self.stage, self.region
+        # Without a trust region, nothing else tells the descent how long its differences must be.
+        is_unmeasured = not region.precision.exact and self.gauge.measured_at == math.inf
+        if not self._has_trust_region and is_unmeasured and isinstance(stage, Descent) and stage.centre.has_value:
+            self.gauge.measured_at = 1.0
+            self.gauge.measure(stage.x, stage.responses[0], region)
+        return super().propose(k)
 
     def receive(self, told: Batch, notes: list[object]) -> None:
         self.spent += len(told)
@@ -125,30 +136,37 @@ class LocalRun(Staged):
         stage, precision = self.stage, self.region.precision
         if isinstance(stage, Opening):
             precision.span = max(precision.span, stage.largest_change)
-        if not isinstance(stage, TrustRegion) or stage.ended:
-            return
-        descends_early = self._descends_early(stage)
-        may_measure = descends_early or self.spent >= max(MEASURE_AFTER * (self.region.n + 1), FEWEST)
-        if stage.trials > MOST_TRIALS * (self.region.n + 1):
+        elif isinstance(stage, TrustRegion) and not stage.ended:
+            self._review_trust_region(stage)
+
+    def _review_trust_region(self, search: TrustRegion) -> None:
+        """End it, have the precision measured, or let the descent take over."""
+        region = self.region
+        descends_early = self._descends_early(search)
+        may_measure = descends_early or self.spent >= max(MEASURE_AFTER * (region.n + 1), FEWEST)
+        if search.trials > MOST_TRIALS * (region.n + 1):
             self._end()
-        elif self.gauge.is_due(stage.radius, self.region, may_measure):
-            self.gauge.measured_at = stage.radius
-            self.gauge.measure(stage.x, stage.responses[0], self.region, stage.model.slope_over)
-        elif precision.exact and descends_early:
-            self._descend(self.origin[0], self.origin[1], None)
-        elif precision.exact and self._has_descent and self._has_had_its_turn(stage):
-            self._descend(stage.x, stage.responses, stage.model.inverse_hessian_root())
+        elif self.gauge.is_due(search.radius, region, may_measure):
+            self.gauge.measured_at = search.radius
+            self.gauge.measure(search.x, search.responses[0], region, search.model.slope_over)
+        elif region.precision.exact and descends_early:
+            assert self.origin is not None
+            self._descend(self.origin.x, self.origin.responses)
+        elif region.precision.exact and self._has_descent and self._has_had_its_turn(search):
+            self._descend(search.x, search.responses, search.model.inverse_hessian_root())
 
     def _descends_early(self, search: TrustRegion) -> bool:
         """Whether the descent should begin anew at the origin. Cheap constraints give it exact projections."""
-        is_large = self.region.n > MANY and self._is_ample and search.trials >= FIRST_TRIALS and not search.is_trusted
-        return bool(self._has_descent and self.origin and (self.region.cheap or is_large))
+        if not self._has_descent or self.origin is None:
+            return False
+        is_no_round_bowl = search.trials >= FIRST_TRIALS and not search.is_trusted
+        return self.region.cheap > 0 or (self.region.n > MANY and self._is_ample and is_no_round_bowl)
 
     def _has_had_its_turn(self, search: TrustRegion) -> bool:
         if violation(search.responses):  # the trust region aims inside costly constraints, and the descent does not
             return False
         spent = self.spent - self.entered
-        is_struggling = spent >= FEWEST and search.success_rate < STRUGGLING
+        is_struggling = spent >= FEWEST and search.success_rate < LEAST_SUCCESS_RATE
         return is_struggling or spent >= DESCEND_AFTER * (self.region.n + 1)
 
     def _leave(self, stage: Stage) -> None:
@@ -172,16 +190,7 @@ class LocalRun(Staged):
         if self._has_trust_region:
             self._enter(TrustRegion.at(position, change))
         else:
-            self._descend(position.x, position.responses, None)
+            self._descend(position.x, position.responses)
 
-    def _descend(self, x: Array, responses: Array, root: Array | None) -> None:
+    def _descend(self, x: Array, responses: Array, root: Array | None = None) -> None:
         self._enter(Descent.at(x, responses, root, self.region, self._scales_apart))
-
-    def propose(self, k: int) -> list[Proposal]:
-        stage, region = self.stage, self.region
-        # Without a trust region, nothing else tells the descent how long its differences must be.
-        is_unmeasured = not (self._has_trust_region or region.precision.exact) and self.gauge.measured_at == math.inf
-        if is_unmeasured and isinstance(stage, Descent) and stage.centre.has_value:
-            self.gauge.measured_at = 1.0
-            self.gauge.measure(stage.x, stage.responses[0], region)
-        return super().propose(k)

@@ -12,28 +12,40 @@ from mutandis.local.protocol import Evaluation, Position, Proposal
 from mutandis.local.quadratic import LocalQuadratic
 from mutandis.local.region import Region
 
-# A trial succeeds if it gains the first share of its promise. Past the second, the radius grows to the next
-# number of times its length.
-SUCCESS, GOOD, GROW = 0.1, 0.65, 2.5
-# After a success the radius keeps at least this share.
+# A trial succeeds if it gains this share of its promise.
+SUCCESS = 0.1
+# If it gains this share, the radius grows.
+GOOD = 0.65
+# It grows to this many times the trial's length. More crosses a slope sooner, and wastes trials in a curved valley.
+GROW = 2.5
+# After a success the radius keeps at least this share, however short the trial was.
 KEEP = 0.5
-# After a failure it shrinks to between these shares; by the third alone, if the points were too few to judge by.
-SHRINK_MOST, SHRINK_LEAST, SHRINK_UNSURE = 0.2, 0.5, 0.85
+# After a failure it shrinks to the trial's length, but to no less than this share.
+SHRINK_MOST = 0.2
+# And it shrinks to no more than this share.
+SHRINK_LEAST = 0.5
+# It shrinks only to this share if the points were too few to judge by.
+SHRINK_UNSURE = 0.85
 # After an evaluation that failed, the region narrows to this share in its direction.
 NARROW = 0.6
 # A step that improves the spread of the points is this share of the radius.
 SPREADING = 0.5
-# Further workers try these multiples of the radius, one for each so many points asked.
-OTHER_RADII, POINTS_PER_TRIAL = (2.5, 0.4, 6.0, 0.15), 4
-# The remaining workers sample around the trial, at this share of its length.
-SAMPLING = 1.0
+# Further workers try these multiples of the radius.
+OTHER_RADII = (2.5, 0.4, 6.0, 0.15)
+# There is one such trial for each so many points asked. The others are samples, which make the next model.
+POINTS_PER_TRIAL = 4
+# Samples lie as far from the trial as that does from the centre, and at least this share of the radius.
+LEAST_SAMPLING = 0.2
 # The shares of the radius that are tried in turn, until the model's minimum promises a gain.
 RETREATS = (1.0, 0.3, 0.06, 0.005)
 # A radius that has grown this many times is following a slope without end.
 RUNAWAY = 1e12
-# Where values jitter, they should change this many times more over the radius. A trial is then worth this share of the
-# jitter, and the search waits this many times longer for a gain.
-ABOVE_JITTER, BELOW_JITTER, IDLE_IN_JITTER = 60.0, 0.01, 3
+# Where values jitter, they should change this many times more over the radius. More averages better, and less locally.
+ABOVE_JITTER = 60.0
+# A trial is then worth making if it promises this share of the jitter.
+BELOW_JITTER = 0.01
+# And the search waits this many times longer for a gain.
+IDLE_IN_JITTER = 3
 
 
 @record
@@ -77,7 +89,9 @@ class TrustRegion:
     lead: Array = field(default_factory=lambda: np.empty(0))
     """The step of that trial, in the metric."""
     should_spread: bool = False
+    """Whether a trial has failed for want of points."""
     should_stretch: bool = False
+    """Whether a trial has succeeded, so that the metric may follow the model."""
     samples: int = 0
     """Those that have come back since the metric was last stretched."""
     idle: int = 0
@@ -165,6 +179,7 @@ class TrustRegion:
         if trial is None:
             return self._without_promise(region)
         others = [self._trial(factor * self.radius, region) for factor in OTHER_RADII[: k // POINTS_PER_TRIAL]]
+        # Of trials whose lengths are within about a factor of 2, one is enough.
         distinct = {round(math.log2(other.note.length)): other for other in [*others, trial] if other is not None}
         return [trial, *spreading, *(other for other in distinct.values() if other is not trial)][:k]
 
@@ -229,7 +244,7 @@ class TrustRegion:
         if count <= 0:
             return []
         length = math.sqrt(self.lead.dot(self.lead))
-        spread = SAMPLING * max(length, 0.2 * self.radius) / math.sqrt(region.n)
+        spread = max(length, LEAST_SAMPLING * self.radius) / math.sqrt(region.n)
         steps = self.lead + spread * region.rng.standard_normal((count, region.n))
         return [Proposal(x) for x in region.clip(self.x + steps.dot(self.model.metric.T))]
 

@@ -98,7 +98,9 @@ class Valley:
         line = there.x - here.x
         along = np.linalg.solve(self.moves.T, line)[0]
         share = LEFT if self.is_smooth else LEFT_AT_A_KINK
-        if left > share * self.rise * (along / STRIDE) ** 2 or (left >= 0 and abs(along) < NEAREST):
+        was_right = left > share * self.rise * (along / STRIDE) ** 2
+        has_come_back = left >= 0 and abs(along) < NEAREST
+        if was_right or has_come_back:
             return None
         frame = triangular_root(np.vstack([self.moves[1:], line]))
         better = there if left < 0 else here

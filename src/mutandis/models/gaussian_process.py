@@ -6,10 +6,14 @@ import numpy as np
 
 from mutandis.common.arrays import Array, Mask, lapack
 
-# The priors are log-normal. A length is about this many times √n: for a number, and for an option.
-LENGTH, OPTION_LENGTH = 0.25, 1.5
-# The variance of the noise is about this share of that of the values: if they are exact, and if they are noisy.
-NOISE, LOUD_NOISE = 1e-3, 0.1
+# The priors are log-normal. The length of a number is about this many times √n.
+LENGTH = 0.25
+# The same for an option. It is longer, so that one option's values say something of another's.
+OPTION_LENGTH = 1.5
+# The variance of the noise is about this share of that of exact values.
+NOISE = 1e-3
+# The same for noisy values.
+LOUD_NOISE = 0.1
 # The width of the prior on the noise. That of the others is 1.
 NOISE_WIDTH = 3.0
 # The variance of a constant in the values.
@@ -77,9 +81,8 @@ def likeliest_parameters(x: Array, values: Array, is_option: Mask, prior: Array,
         by_lengths = signal * weights * squares.dot((pull * slopes).ravel())
         gradient = np.append(by_lengths, [signal * np.vdot(pull, correlations), noise * pull.trace()])
         excess = (parameters - prior) / widths
-        return values.dot(alpha) / 2 + np.log(factor.diagonal()).sum() + excess.dot(
-            excess
-        ) / 2, gradient + excess / widths
+        by_evidence = values.dot(alpha) / 2 + np.log(factor.diagonal()).sum()
+        return by_evidence + excess.dot(excess) / 2, gradient + excess / widths
 
     limits = np.column_stack([prior - 4 * widths, prior + 4 * widths])
     limits[-1] = math.log(1e-7), math.log(2)  # the least noise keeps the kernel positive definite
