@@ -82,3 +82,10 @@ def test_the_evidence_has_the_start_and_the_failures_of_a_long_run(seed):
     failures = f.points[f.points[:, 0] > 0.2]
     assert len(failures)
     assert {(0, 0), *map(tuple, failures[-50:])} <= set(map(tuple, record.x))
+
+
+def test_a_repair_goes_back_towards_the_best_point_if_the_start_is_infeasible(seed):
+    wall = {"constraints": lambda x: bool(x[0] >= 5), "handler": mt.Repair()}
+    result = mt.minimize(sphere, [0, 0], 3, budget=100, seed=seed, **wall)
+    assert result.nfev == 100
+    assert result.fun < 27

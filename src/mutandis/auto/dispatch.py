@@ -81,7 +81,7 @@ class Dispatcher:
         return tickets
 
     def _allowed(self, number: int, proposals: list[Proposal]) -> list[Proposal]:
-        """The proposals as the handler leaves them. One that it has replaced by a sample has failed."""
+        """The proposals as the handler leaves them. One that it has replaced by a sample or the best point has failed."""
         task = self._context.task
         if not proposals or task.constraints is None or isinstance(proposals[0].note, Sample):
             return proposals  # a population has a handler of its own
@@ -89,7 +89,9 @@ class Dispatcher:
         batch.points = np.array(task.space.to_search(batch.x, self._strategy.mean))
         batch.tags[:] = Request.LOCAL
         batch = prepared(self._strategy, batch)
-        is_kept = (batch.tags == Request.LOCAL).tolist()
+        best = self._context.incumbent
+        is_turned_back = (batch.x == best).all(axis=1) & np.array([(x != best).any() for x, _ in proposals])
+        is_kept = ((batch.tags == Request.LOCAL) & ~is_turned_back).tolist()
         self._fail([(x, [Claim(number, note)]) for (x, note), kept in zip(proposals, is_kept, strict=True) if not kept])
         return [Proposal(x, note) for x, (_, note), kept in zip(batch.x, proposals, is_kept, strict=True) if kept]
 
@@ -124,6 +126,8 @@ class Dispatcher:
         self._fail([(ticket.x, ticket.claims) for ticket in context.tickets.close_lost()])
 
     def _note_record(self, x: Array, claims: list[Claim]) -> None:
+        if self._context.best.violation == 0:
+            self._context.task.handler._note_feasible(x)
         is_start = not claims and np.array_equal(x, self._context.variables.x0)
         if is_start or (claims and claims[0].search == NOISE_TEST):
             self._scheduler.note_record(self._scheduler.holder)

@@ -145,6 +145,9 @@ class Handler:
         """
         return feasible_first(batch)
 
+    def _note_feasible(self, x: Array | None) -> None:
+        """Take note of the best feasible point, where there are no generations to `observe`. None forgets it."""
+
     def _check(self, constraints: Constraints | None, dimension: int) -> None:
         """Refuse a problem that this handler cannot serve."""
         if self.feasible_only and constraints is None:

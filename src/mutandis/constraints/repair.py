@@ -79,6 +79,9 @@ class Repair(Handler):
         if generation.violations[best] == 0:
             self.anchor = generation.x[best].copy()
 
+    def _note_feasible(self, x: Array | None) -> None:
+        self.anchor = None if x is None else x.copy()
+
     def merit(self, batch: Batch, search: Search) -> Array:
         # Moves up to about one typical step are free; beyond that, each further one costs the whole ranking.
         allowance = 1 + math.sqrt(batch.x.shape[1]) / 2
@@ -94,6 +97,9 @@ class Repair(Handler):
         if projected is not None or self.anchor is None:
             return x if projected is None else projected
         inside, outside = self.anchor, x
+        nearest = search._nearest(inside + 0.5**BISECTIONS * (outside - inside))
+        if (search.constraints(nearest[None]) > 0).any():  # the anchor lies on the boundary
+            return inside
         for _ in range(BISECTIONS):
             middle = search._nearest((inside + outside) / 2)
             if (middle == inside).all() or (middle == outside).all():  # as integers soon are

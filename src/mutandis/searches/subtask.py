@@ -24,6 +24,7 @@ class Subtask(Task):
             whole = variables.embed(x)
             variables = variables.holding(held, x, variables.sigma0)
             x = variables.extract(whole)
+            self.handler._note_feasible(None)  # its points have other variables
             self.constraints = None if run.constraints is None else run.constraints.of(variables)
         self.handler._check(self.constraints, len(x))
         self.space = Space(variables)
