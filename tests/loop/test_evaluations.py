@@ -170,3 +170,13 @@ def test_the_message_says_when_a_second_item_holds_the_answer_back(run, sign):
     assert "costly constraint, which the function returned beside its value, is active" in message(np.sum)
     assert "is violated" in message(lambda x: 0.9)
     assert "constraint" not in message(lambda x: x.sum() - 5)
+
+
+def test_large_unsigned_numbers_in_the_info_keep_their_value():
+    seeds = np.array([2**63 + 5], np.uint64)
+    assert mt.minimize(lambda x: mt.Evaluation(0, info={"seeds": seeds}), [0], budget=1).info == {"seeds": [2**63 + 5]}
+
+
+def test_a_dict_in_place_of_the_value_is_pointed_to_an_evaluation():
+    with pytest.raises(TypeError, match=r"return mt\.Evaluation"):
+        mt.minimize(lambda x: {"loss": 1, "time": 2}, [0])

@@ -80,3 +80,17 @@ def test_macos_is_asked_to_flush_the_drive_too(is_supported, path, monkeypatch):
     monkeypatch.setattr(os, "fsync", lambda descriptor: flushed.append("system"))
     mt.create("cma", [0, 0]).save(path)
     assert flushed[0] == ("drive" if is_supported else "system")
+
+
+def test_a_file_system_without_fsync_takes_a_checkpoint_but_a_failing_disk_is_reported(path, monkeypatch):
+    def fsync(_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(os, "fsync", fsync)
+    monkeypatch.delattr(fcntl, "F_FULLFSYNC", raising=False)
+    code = errno.EINVAL
+    run(path, budget=5)
+    assert mt.load(path).nfev == 5
+    code = errno.EIO
+    with pytest.raises(OSError, match=os.strerror(code)):
+        run(path)

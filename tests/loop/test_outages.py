@@ -164,3 +164,9 @@ def test_a_run_that_never_worked_names_the_error_and_begins_anew_on_resuming(x0,
     assert g.served[0] == f.refused[0]
     assert resumed.fun < 1e-12
     assert (resumed.failures, len(resumed.history["fun"])) == (result.nfev, result.nfev + len(g.served))
+
+
+def test_an_outage_after_a_warm_start_names_its_error_once():
+    result = mt.minimize(lambda x: 1 / 0, [0], warm_start={"x0": [0], "fun": [2]}, on_error="skip", seed=1)
+    assert list(result.reasons) == ["failed"]
+    assert result.message.count("ZeroDivisionError") == 1

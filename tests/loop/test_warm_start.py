@@ -121,6 +121,17 @@ def test_a_front_goes_on_from_its_history(seed):
         mt.pareto(f, [0, 0], objectives=3, warm_start=first.history)
 
 
+def test_a_front_does_not_retrace_the_run_that_gave_its_rows(seed, path):
+    def f(x):
+        return sphere(x), smooth(x)
+
+    options = {"objectives": 2, "seed": seed, "history": True}
+    first = mt.pareto(f, np.zeros(3), budget=12, **options)
+    for budget in (1, 10):
+        second = mt.pareto(f, np.zeros(3), warm_start=first.history, budget=budget, checkpoint=path, **options)
+    assert among(second.history.x, first.history.x) == 0
+
+
 @pytest.mark.parametrize("with_residuals", [False, True])
 def test_a_fit_repeats_its_best_row_only_if_it_lacks_the_residuals(with_residuals, X, seed):
     def residuals(x):
@@ -156,7 +167,7 @@ def test_unusable_rows_are_left_out_with_one_warning(caplog):
     ("table", "error", "text"),
     [
         ({"x0": [1], "fun": [1]}, ValueError, "no column 'x1'"),
-        ({"x0": [1], "x1": [1], "loss": [1]}, ValueError, "no column 'fun'"),
+        ({"x0": [1], "x1": [1], "loss": [1]}, ValueError, "no column 'fun'.*'x1', 'loss'"),
         ({"x0": [1], "x1": [1], "x2": [1], "fun": [1]}, ValueError, "only 2 variables"),
         ({"x0": [1], "x1": [1, 2], "fun": [1]}, ValueError, "one length"),
         ({"x0": [1], "x1": [1], "fun": ["1,5"]}, ValueError, "row 0 of warm_start: the column 'fun' must hold numbers"),
@@ -188,3 +199,44 @@ def test_tell_takes_frames_by_name_or_else_by_position():
     assert opt.result.fun.tolist() == [[0, 3], [1, 2], [2, 1]]
     with pytest.raises(TypeError, match="needs the values F"):
         opt.tell([{"x0": 0, "x1": 0}])
+
+
+def test_the_message_says_when_the_answer_is_a_row_taken_on_trust(path):
+    options = {"bounds": (-1, 1), "budget": 20, "checkpoint": path}
+    mt.minimize(sphere, [1], warm_start={"x0": [0.5], "fun": [-9]}, **options)
+    assert "a row of warm_start" in mt.minimize(sphere, [1], **options).message
+    improved = mt.minimize(sphere, [0], warm_start={"x0": [0.5], "fun": [0.25]}, budget=1)
+    assert "warm_start" not in improved.message
+
+
+def test_a_cell_that_fits_two_options_is_not_guessed():
+    space = {"region": mt.Choice([None, "NA"]), "x": mt.Real(0, 1)}
+    text = "region,x,fun\nNA,0.25,-1\n,0.75,0\n"
+    with pytest.raises(ValueError, match=r"any of its options \[None, 'NA'.*keep_default_na=False"):
+        mt.minimize(len, space, warm_start=pd.read_csv(io.StringIO(text)))
+    table = pd.read_csv(io.StringIO(text), dtype=str, keep_default_na=False)
+    assert mt.minimize(len, space, warm_start=table, budget=1).x == {"region": "NA", "x": 0.25}
+
+
+def test_a_variable_that_no_row_has_needs_no_column():
+    space = {"kind": mt.Choice(["a", "b"]), "w": mt.Real(0, 1, shape=2, when={"kind": "b"})}
+    assert mt.minimize(len, space, warm_start=[{"kind": "a", "fun": -1}], budget=1).fun == -1
+    with pytest.raises(ValueError, match="no usable row"):
+        mt.minimize(len, space, warm_start=[{"kind": "b", "fun": -1}])
+
+
+def test_side_results_do_not_come_back_as_constraints_objectives_or_variables():
+    info = {"g0": 9.81, "f2": 50.0, "x1": 3.0}
+
+    def f(x):
+        return mt.Evaluation([x[0], -x[0]], info=info)
+
+    first = mt.pareto(f, [0], objectives=2, budget=3, history=True)
+    second = mt.pareto(f, [0], objectives=2, budget=1, warm_start=via_csv(first.history))
+    assert second.info == [info] * len(second.fun)
+
+
+def test_a_fit_begins_with_its_best_row_that_boolean_constraints_allow():
+    f = Recorded(lambda x: mt.Evaluation(x, constraints=bool(x[0] > 1)))
+    mt.least_squares(f, [3], warm_start={"x0": [0, 2, 3], "fun": [0, 4, 9], "g0": [False, True, True]}, budget=1)
+    assert f.points.tolist() == [[2]]

@@ -192,3 +192,11 @@ def test_a_checkpoint_keeps_the_conditions_and_refuses_others(path, seed):
 def test_a_bad_condition_is_refused(when, message):
     with pytest.raises((TypeError, ValueError), match=message):
         mt.create("auto", SPACE | {"bad": mt.Integer(0, 1, when=when), "last": mt.Integer(0, 1, when={"bad": 1})})
+
+
+def test_conditions_that_contradict_each_other_get_a_warning(caplog):
+    space = {"a": mt.Choice([0, 1]), "b": mt.Choice([0, 1], when={"a": 1})}
+    mt.create("auto", space | {"c": mt.Real(0, 1, when={"a": [0, 1], "b": 1})})
+    assert caplog.messages == []
+    mt.create("auto", space | {"c": mt.Real(0, 1, when={"a": 0, "b": 1})})
+    assert "variable 'c' never exists" in caplog.text

@@ -1,5 +1,6 @@
 """Getting bytes onto the disk, and a file into its place, on each system."""
 
+import errno
 import os
 import sys
 import time
@@ -8,10 +9,12 @@ from pathlib import Path
 
 # Seconds to wait after each refusal to replace a file. Windows refuses while a reader or a virus scanner has it open.
 PAUSES = (0.01, 0.03, 0.1, 0.3, 1.0)
+# What a file system answers that has no `fsync`. Its files still survive the death of the process.
+CANNOT_SYNC = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP)
 
 
 def flush(descriptor: int) -> None:
-    """Make what was written survive a power cut."""
+    """Make what was written survive a power cut, if the file system can."""
     if sys.platform != "win32":
         import fcntl
 
@@ -19,7 +22,11 @@ def flush(descriptor: int) -> None:
             with suppress(OSError):  # not every file system has it
                 fcntl.fcntl(descriptor, full_sync)
                 return
-    os.fsync(descriptor)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in CANNOT_SYNC:
+            raise
 
 
 def move_into_place(draft: Path, path: Path) -> None:

@@ -72,6 +72,8 @@ def _plain(value: Any, depth: int) -> Any:
         return {str(key): _plain(item, depth - 1) for key, item in value.items()}
     is_numeric = isinstance(value, np.ndarray | np.generic | Real) or getattr(value, "shape", None) == ()
     if is_numeric and getattr(value, "dtype", None) != np.object_ and (numbers := as_numbers(value)) is not None:
+        if numbers.dtype.kind == "u" and numbers.max(initial=0) >= 2**63:  # a checkpoint's arrays are signed
+            return numbers.tolist()
         widest = {"b": bool, "f": float}.get(numbers.dtype.kind, np.int64)
         return numbers.astype(widest) if numbers.ndim else numbers.item()
     kind = f"array of {value.dtype}" if isinstance(value, np.ndarray) else type(value).__name__

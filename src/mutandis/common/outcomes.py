@@ -10,6 +10,8 @@ from mutandis.common.arrays import Array
 
 # Two values of one point that agree to this share differ by rounding, as sums over threads do.
 AGREEMENT = 1e-12
+# For the user who returned a dict.
+SIDE_RESULTS = "; to record side results, return mt.Evaluation(value, info=...)"
 
 
 def describe(point: Any) -> str:
@@ -75,8 +77,10 @@ def read_value(given: Any, point: Array) -> float:
     array = as_numbers(given)
     if array is not None and array.size == 1:
         return float(array.item())
+    advice = SIDE_RESULTS if isinstance(given, dict) else ""
     raise TypeError(
-        f"the value at {describe(point)} must be one real number (NaN for a failed evaluation), got {given!r:.200}"
+        f"the value at {describe(point)} must be one real number (NaN for a failed evaluation), "
+        f"got {given!r:.200}{advice}"
     )
 
 
@@ -101,7 +105,7 @@ def read_constraint_values(given: Any, point: Array) -> Array:
         return np.concatenate([read_constraint_values(item, point) for item in given])
     values = as_numbers(given)
     if values is None:
-        advice = "; to record side results, return mt.Evaluation(value, info=...)" if isinstance(given, dict) else ""
+        advice = SIDE_RESULTS if isinstance(given, dict) else ""
         raise TypeError(
             f"the constraints at {describe(point)} must be numbers (feasible where at most 0) or booleans "
             f"(True where feasible), got {given!r:.200}{advice}"

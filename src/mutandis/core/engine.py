@@ -21,7 +21,7 @@ from mutandis.common.stored import keys
 from mutandis.constraints.handler import NoFeasiblePoint
 from mutandis.core import trade_off
 from mutandis.core.answer import Answer, Best, Estimate
-from mutandis.core.evidence import stored_evidence
+from mutandis.core.evidence import MOST_POINTS, stored_evidence
 from mutandis.core.evolution import Evolution
 from mutandis.core.fit.report import with_statistics
 from mutandis.core.fit.residuals import Residuals
@@ -169,8 +169,12 @@ class Engine:
             batch.constraints = told.constraints
             batch.outputs = told.outputs
             with threads.Single(self.task.dimension, self.strategy.popsize):
+                if not counted and self.task.front is not None:  # its search may retrace the run that gave the rows
+                    self.inheritance.keep(batch.take(slice(MOST_POINTS)))
                 self._record(batch, told.infos)
                 self.measure_if_due()
+        if not counted:
+            self.tally.best_given = self.best.value
 
     def count_apart(self, evaluations: int, failures: int) -> None:
         """Count evaluations that the search must not see. Their points stay pending, if they were."""

@@ -25,7 +25,7 @@ class Inheritance:
     def __init__(self, task: Task) -> None:
         self._task = task
         self.record: Batch | None = None
-        """The points from before the rebuild, with the value NaN while they are pending. None if there was none."""
+        """The points from before the rebuild, with the value NaN while they are pending; or a front's warm start."""
         self.report: dict[str, Any] = {}
         """`x`, `value`, `feasible`, `converged`, `mean` and `sigma` as the old strategy had them."""
         self.is_current = False

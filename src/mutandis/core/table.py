@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,9 @@ class EvaluationTable:
         self._layout = layout
         self._columns = _columns_of(given, name)
         self._length = len(next(iter(self._columns.values()), ()))
+        self._header = list(self._columns)
+        for variable in _conditional_column_names(layout):  # no row need have one of these
+            self._columns.setdefault(self._column_of(variable), [None] * self._length)
         self._variables = {variable: self._take_variable(variable) for variable in _column_names(layout)}
         if not isinstance(layout, Named) and f"x{layout.size}" in self._columns:
             raise ValueError(f"{name} has a column 'x{layout.size}', but x0 has only {layout.size} variables")
@@ -39,7 +43,7 @@ class EvaluationTable:
         point = {}
         for name, field in self._layout.fields.items():
             if isinstance(field, Options):
-                point[name] = _option(cells[name], field)
+                point[name] = _option(cells[name])
             else:
                 parts = [f"{name}{list(index)}" if index else name for index in np.ndindex(field.shape)]
                 point[name] = np.reshape([_number(cells[part], part) for part in parts], field.shape).tolist()
@@ -53,12 +57,7 @@ class EvaluationTable:
     def evaluations(self, objectives: int, residuals: bool) -> list[Evaluation]:
         """The outcome of each row, with NaN for an empty cell. Its value is `fun`, or else a vector."""
         is_vector = residuals or objectives > 1
-        values = self._numbered("r") if residuals else self._numbered("f") if is_vector else ["fun"]
-        if objectives > 1 and len(values) != objectives:
-            raise ValueError(f"{self.name} has {len(values)} objectives (f0, f1, ...), not {objectives}")
-        if residuals and not values:
-            raise ValueError(f"{self.name} has no residuals, which a fit needs as the columns r0, r1, ...")
-        self._require(values[0])
+        values = self._value_columns(objectives, residuals)
         constraints = self._numbered("g")
         others = [name for name in self._columns if name not in {*COLUMNS, *values, *constraints}]
         others = [name for name in others if not re.fullmatch(r"(Unnamed: \d+)?", name)]  # the index that pandas wrote
@@ -70,14 +69,34 @@ class EvaluationTable:
             evaluations.append(Evaluation(value if is_vector else value[0], constraints=g or None, info=info))
         return evaluations
 
+    def _value_columns(self, objectives: int, residuals: bool) -> list[str]:
+        if residuals:
+            if not self.has_residuals:
+                raise ValueError(f"{self.name} has no residuals, which a fit needs as the columns r0, r1, ...")
+            return self._numbered("r")
+        if objectives > 1:
+            names = self._numbered("f")
+            if len(names) != objectives:
+                raise ValueError(f"{self.name} has {len(names)} objectives (f0, f1, ...), not {objectives}")
+            return names
+        self._require("fun")
+        return ["fun"]
+
+    def _column_of(self, variable: str) -> str:
+        """A history puts `x.` before a name that another column has."""
+        return f"x.{variable}" if f"x.{variable}" in self._columns else variable
+
     def _take_variable(self, variable: str) -> list[Any]:
-        name = f"x.{variable}" if f"x.{variable}" in self._columns else variable
+        name = self._column_of(variable)
         self._require(name)
         return self._columns.pop(name)
 
     def _require(self, name: str) -> None:
         if name not in self._columns and len(self):
-            raise ValueError(f"{self.name} has no column {name!r}; its columns must be named as in result.history")
+            raise ValueError(
+                f"{self.name} has no column {name!r}; its columns must be named as in result.history, and are "
+                f"{self._header!r:.300}"
+            )
         self._columns.setdefault(name, [])
 
     def _numbered(self, prefix: str) -> list[str]:
@@ -118,6 +137,12 @@ def _column_names(layout: Layout) -> list[str]:
     return list(layout.columns(np.empty((0, layout.size))))
 
 
+def _conditional_column_names(layout: Layout) -> list[str]:
+    if layout.conditions is None:
+        return []
+    return list(compress(_column_names(layout), layout.conditions.conditional))
+
+
 def _columns_of(given: Any, name: str) -> dict[str, list[Any]]:
     if isinstance(given, list | tuple) and all(isinstance(row, Mapping) for row in given):
         names = dict.fromkeys(key for row in given for key in row)
@@ -156,10 +181,9 @@ def _is_series(given: Any) -> bool:
     return hasattr(given, "items") and hasattr(given, "to_numpy") and getattr(given, "ndim", None) == 1
 
 
-def _option(cell: Any, field: Options) -> Any:
-    if isinstance(cell, str) or not _is_empty(cell):
-        return cell
-    return None if any(option is None for option in field.options) else math.nan
+def _option(cell: Any) -> Any:
+    """A cell as `Options.read` takes it. None and blank text may be options themselves."""
+    return cell if cell is None or isinstance(cell, str) else _or_nan(cell)
 
 
 def _is_empty(cell: Any) -> bool:

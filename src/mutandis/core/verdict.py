@@ -94,6 +94,8 @@ class Verdict:
             if self.target.value is not None:
                 seems_met = answer.value <= self.target.value
                 notes.append("repeats have not confirmed the target" if seems_met else "the target was not reached")
+        if answer.value == self.tally.best_given:
+            notes.append("x and fun are a row of warm_start, which holds only if that table is of this function")
         if self.tally.failures and not math.isnan(answer.value):
             notes.append(f"{self.tally.failures} of the evaluations failed")
         if answer.feasible and self.tally.barred < self.best.value < math.inf:

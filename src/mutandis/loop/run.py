@@ -68,10 +68,11 @@ class Run:
     def result(self) -> Result:
         """The optimiser's result, with the history and the loop's own reason to end."""
         ledger = self.ledger
-        result = ledger.engine.result(self._breakdown() or self.ending)
+        breakdown = self._breakdown()
+        result = ledger.engine.result(breakdown or self.ending)
         message = result.message
         is_unexplained = result.failures == result.nfev or len(ledger.outage.suspects) > ledger.outage.tolerated
-        if self._last_failure and is_unexplained:
+        if self._last_failure and is_unexplained and not breakdown:
             message += f"; the last one failed because {self._last_failure}"
         converged = result.converged and not ledger.outage.casts_doubt
         return dataclasses.replace(result, message=message, converged=converged, _record=ledger.history())

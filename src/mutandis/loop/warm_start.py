@@ -7,7 +7,7 @@ import numpy as np
 
 from mutandis.common.arrays import Array
 from mutandis.common.evaluation import Evaluation
-from mutandis.common.outcomes import describe
+from mutandis.common.outcomes import describe, read_constraint_values
 from mutandis.core.engine import Engine
 from mutandis.core.table import EvaluationTable
 from mutandis.loop.ledger import Ledger
@@ -67,11 +67,17 @@ class WarmStart:
     def _best(self, engine: Engine) -> Array:
         """The least violating point with the least value, as its free variables."""
         x = engine.variables.nearest(engine.variables.extract(np.array(self.points)))
-        violations = np.array([np.fmin(np.maximum(e.constraints or 0.0, 0), np.inf).sum() for e in self.evaluations])
+        violations = np.array(list(map(_violation, self.evaluations, self.points)))
         if engine.task.constraints is not None:
             violations += np.maximum(engine.task.constraints(x), 0).sum(axis=1)
         values = np.array([evaluation.value for evaluation in self.evaluations])
         return x[np.lexsort([values, violations])[0]]
+
+
+def _violation(evaluation: Evaluation, point: Array) -> float:
+    if evaluation.constraints is None:
+        return 0.0
+    return float(np.maximum(read_constraint_values(evaluation.constraints, point), 0).sum())
 
 
 def _flat_point(point: Any, engine: Engine) -> Array:

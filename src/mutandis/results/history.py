@@ -43,7 +43,8 @@ class History(dict[str, Any]):
     | Other names     | The `info` of each `Evaluation`; NaN or None where one lacks the name               |
 
     The variables of a space stand under their names, and the elements of its arrays as `weights[0, 1]`. A name that
-    another column has, such as `sigma`, becomes `x.sigma` for a variable and `info.sigma` for a side result.
+    another column has, such as `sigma`, becomes `x.sigma` for a variable and `info.sigma` for a side result. So does
+    a side result that would pass for the next numbered column, such as `g0`.
 
     Example:
         >>> history = mt.minimize(lambda x: x @ x, [1, 2], budget=10, history=True).history
@@ -74,8 +75,14 @@ class History(dict[str, Any]):
             self[f"x.{name}" if name in self or name in outcomes else name] = column
         self.update(outcomes)
         self._infos = [(row, info) for row, info in infos if row < len(table)]
+        # A reader of this table would take these names for one more constraint, objective or variable.
+        misleading = {f"g{len(rest) - objectives}"}
+        if objectives:
+            misleading.add(f"f{objectives}")
+        if type(self._layout) is Layout:
+            misleading.add(f"x{size}")
         for name, column in _info_columns(self._infos, len(table)).items():
-            while name in self:
+            while name in self or name in misleading:
                 name = f"info.{name}"
             self[name] = column
 

@@ -1,5 +1,6 @@
 """Variables that exist only while others have certain values."""
 
+import logging
 import math
 from collections import defaultdict
 from collections.abc import Mapping
@@ -9,6 +10,8 @@ from graphlib import CycleError, TopologicalSorter
 import numpy as np
 
 from mutandis.common.arrays import Array, Mask
+
+logger = logging.getLogger("mutandis")
 
 # Counting the points is given up past this many cases, which only conditions that cross each other densely reach.
 MOST_CASES = 10_000
@@ -63,8 +66,8 @@ class Conditions:
     def count(self, counts: Array, flat: Array) -> float:
         """How many points differ in an active column, if each column has `counts` values. A single one is in `flat`.
 
-        It goes through the deciding columns, and keeps for each set of columns that they have switched off in how
-        many ways they can do so. A column is counted, and leaves those sets, once all its parents have been seen.
+        This is dynamic programming over the variables, parents first, each known by its first column. A case is the
+        set of later variables that the earlier ones have switched off, with the number of ways in which they do so.
         """
         cases: dict[frozenset[int], float] = {frozenset(): 1}
         for columns in self._depth_first():
@@ -72,8 +75,8 @@ class Conditions:
             children = frozenset(c.columns.start for c in self._conditions if c.parent == columns.start)
             following: dict[frozenset[int], float] = defaultdict(float)
             for off, ways in cases.items():
-                if columns.start in off:
-                    following[off - {columns.start} | children] += ways
+                if columns.start in off:  # it is inactive, so it adds no points, and switches its children off
+                    following[(off - {columns.start}) | children] += ways
                     continue
                 for also_off, values in outcomes.items():
                     following[off | also_off] += ways * values
@@ -117,3 +120,15 @@ def parents_first(parents: Mapping[str, Mapping[str, Array]]) -> list[str]:
     except CycleError as error:
         circle = " needs ".join(map(repr, reversed(error.args[1])))
         raise ValueError(f"the conditions form a circle, so none of them can be met: {circle}") from None
+
+
+def warn_of_contradictions(parents: Mapping[str, Mapping[str, Array]], order: list[str]) -> None:
+    """Name each variable whose conditions, with those of its parents, leave some variable no value."""
+    needs: dict[str, dict[str, set[float]]] = {}  # for each name, the values that its ancestors must have
+    for name in order:
+        own = needs[name] = {parent: set(allowed.tolist()) for parent, allowed in parents[name].items()}
+        for parent in parents[name]:
+            for ancestor, allowed in needs[parent].items():
+                own[ancestor] = own.get(ancestor, allowed) & allowed
+        if contested := [ancestor for ancestor, allowed in own.items() if not allowed]:
+            logger.warning("variable %r never exists: its conditions need different values of %r", name, contested[0])

@@ -17,6 +17,11 @@ Field = Numbers | Options
 
 logger = logging.getLogger("mutandis")
 
+# Whole numbers up to this one, as in [1, 2, 3], are more often a start than values to choose from.
+SMALL_START = 3
+# The ratios of neighbours, as in [0.1, 0.01, 0.001], are the same if they agree to this share.
+SAME_RATIO = 1e-9
+
 
 def field_of(entry: Any) -> Field:
     """The field for what stands under a name in a space."""
@@ -38,7 +43,7 @@ def warn_if_meant_otherwise(name: str, entry: Any) -> None:
         step = "" if entry.step == 1 else f", step={abs(entry.step)}"
         meant = f"mt.Integer({min(entry, default=0)}, {max(entry, default=0)}{step})"
     elif _looks_like_options(entry):
-        meant = f"mt.Choice({entry!r:.100})" if np.ndim(entry) else "mt.Choice([False, True])"
+        meant = f"mt.Choice({np.asarray(entry).tolist()!r:.100})" if np.ndim(entry) else "mt.Choice([False, True])"
     else:
         return
     logger.warning(
@@ -49,10 +54,20 @@ def warn_if_meant_otherwise(name: str, entry: Any) -> None:
 
 
 def _looks_like_options(entry: Any) -> bool:
-    """Whether `entry` holds booleans, or is a rising list of three or more sizes, unlike the start [1, 2, 3]."""
-    if isinstance(entry, list) and len(entry) > 2 and all(type(item) is int for item in entry):
-        return entry == sorted(set(entry)) and entry[-1] > len(entry)
-    return isinstance(entry, list | np.ndarray | np.bool_) and np.asarray(entry).dtype == bool
+    """Whether `entry` holds booleans, or three or more whole numbers in order, or numbers that share one ratio."""
+    if not isinstance(entry, list | np.ndarray | np.bool_):
+        return False
+    values = np.asarray(entry)
+    if values.dtype == bool:
+        return True
+    if values.ndim != 1 or len(values) < 3:
+        return False
+    gaps = np.diff(values.astype(float))
+    if not ((gaps > 0).all() or (gaps < 0).all()):
+        return False
+    if values.dtype.kind in "iu":  # an array is likely a start, unless `np.arange` has made it
+        return bool(values.max() > SMALL_START and (isinstance(entry, list) or np.ptp(gaps) == 0))
+    return bool(values.min() > 0 and np.ptp(np.diff(np.log(values.astype(float)))) < SAME_RATIO)
 
 
 def parents_of(entry: Any, fields: Mapping[str, Field]) -> dict[str, Array]:
@@ -76,20 +91,26 @@ def parents_of(entry: Any, fields: Mapping[str, Field]) -> dict[str, Array]:
 def _allowed(parent: Field, given: Any) -> list[float]:
     """The columns for one value, or for several. A list is several if it can be, and a tuple is one if it can be."""
     is_collection = isinstance(given, list | tuple | range | set | frozenset) or getattr(given, "ndim", 0) == 1
-    readings = [[given]]
-    if is_collection and len(given) > MAX_OPTIONS:
+    if not is_collection:
+        return [parent.column_of(given)]
+    if len(given) > MAX_OPTIONS:
         raise ValueError(f"it can list at most {MAX_OPTIONS:,} values, got {len(given):,}")
-    if is_collection and len(given):
-        readings.insert(1 if isinstance(given, tuple) else 0, given)
-    errors = []
-    for values in readings:
-        try:
-            return [parent.column_of(value) for value in values]
-        except ValueError as error:
-            errors.append(error)
-    if is_collection and not len(given):
+    try:
+        as_one = [parent.column_of(given)]
+    except ValueError:
+        return _columns_of_each(parent, given)
+    if isinstance(given, tuple):
+        return as_one
+    try:
+        return _columns_of_each(parent, given)
+    except ValueError:
+        return as_one
+
+
+def _columns_of_each(parent: Field, values: Any) -> list[float]:
+    if not len(values):
         raise ValueError("it lists no value, so it can never be met")
-    raise errors[-1 if isinstance(given, tuple) else 0]
+    return [parent.column_of(value) for value in values]
 
 
 def entry_of(stored: dict[str, Any]) -> Real | Integer | Choice:

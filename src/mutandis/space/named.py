@@ -10,7 +10,7 @@ import numpy as np
 
 from mutandis.common.arrays import Array, Mask
 from mutandis.common.checks import unknown
-from mutandis.space.conditions import Condition, Conditions, parents_first
+from mutandis.space.conditions import Condition, Conditions, parents_first, warn_of_contradictions
 from mutandis.space.fields import Field, entry_of, field_of, parents_of, warn_if_meant_otherwise
 from mutandis.space.grid import Grid
 from mutandis.space.layout import Layout
@@ -53,6 +53,7 @@ class Named(Layout):
             with _blamed_on(name):
                 self._parents[name] = parents_of(entry, self.fields)
         self._order = parents_first(self._parents)
+        warn_of_contradictions(self._parents, self._order)
         conditions = [
             Condition(self._places[name], self._places[parent].start, allowed)
             for name in self._order

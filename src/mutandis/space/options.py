@@ -74,8 +74,7 @@ class Options:
             if position is None:
                 position = next((i for i, option in enumerate(self.options) if same(option, value)), None)
         if position is None and is_a_cell:
-            alike = [i for i, option in enumerate(self.options) if _written_as(option, value)]
-            position = alike[0] if len(set(self.firsts[alike].tolist())) == 1 else None
+            position = self._position_of_cell(value)
         if position is None:
             raise ValueError(f"{value!r:.100} is not one of its options, {self.options!r:.200}")
         return np.array([float(self.firsts[position])])
@@ -93,6 +92,16 @@ class Options:
         options = [_stored_option(option) if is_plain(option) else {"code": _label(option)} for option in self.options]
         order = {"ordered": True} if self.ordered else {}
         return {"kind": "choice", "options": options, "start": int(self.start[0]), **order}
+
+    def _position_of_cell(self, cell: Any) -> int | None:
+        """That of the option which comes back from a CSV file as `cell`. It must be the only one."""
+        alike = sorted({int(self.firsts[i]) for i, option in enumerate(self.options) if _written_as(option, cell)})
+        if len(alike) > 1:
+            raise ValueError(
+                f"{cell!r:.100} may stand for any of its options {[self.options[i] for i in alike]!r:.200}; read the "
+                "table as text, as pandas.read_csv does with dtype=str and keep_default_na=False"
+            )
+        return alike[0] if alike else None
 
 
 def revived_choice(stored: dict[str, Any]) -> Choice:

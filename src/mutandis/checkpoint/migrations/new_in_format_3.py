@@ -19,7 +19,7 @@ KEYS: dict[str, Any] = {
     "underflow": Part(tested=[], value=float("inf"), is_unbounded=False),
     "evolution/inheritance": Part(record=None, report={}, is_current=False),
     "side_results": Part(known={}, measured={}),
-    "tally": lambda state: Part(failures=_failures(state), withheld=0, barred=float("inf")),
+    "tally": lambda state: Part(failures=_failures(state), withheld=0, barred=float("inf"), best_given=float("inf")),
 }
 
 
