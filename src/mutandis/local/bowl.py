@@ -42,6 +42,8 @@ class BowlCheck(Probing):
     probes: Probes
     changes: Array
     """What each has done to the value; NaN if it failed."""
+    tolerance: float
+    """The gain that a loose `ftol` lets it leave."""
 
     @classmethod
     def at(cls, position: Position, error: float, shortest: Array, region: Region) -> "BowlCheck | None":
@@ -63,7 +65,8 @@ class BowlCheck(Probing):
         is_near = (np.abs(moves) <= LONGEST * np.maximum(region.steps, np.abs(position.x))).all()
         if not (is_near and region.contains(position.x + moves)):
             return None
-        return cls(position, frame, steps, Probes.of(np.ones(len(steps))), np.zeros(len(steps)))
+        probes = Probes.of(np.ones(len(steps)))
+        return cls(position, frame, steps, probes, np.zeros(len(steps)), region.tolerance(position.responses[0]))
 
     def point(self, line: int, length: float, region: Region) -> Array:
         return self.x + self.frame.dot(self.steps[line])
@@ -73,12 +76,12 @@ class BowlCheck(Probing):
         self.changes[line] = np.nan if responses is None else responses[0] - self.position.responses[0]
 
     def shows_a_minimum(self) -> bool:
-        """Whether every probe has risen, as on a smooth bowl of full rank whose bottom is here."""
-        if not (self.changes > 0).all():
-            return False
+        """Whether the probes show a smooth bowl of full rank whose bottom is here."""
         n = len(self.x)
         first, second = np.triu_indices(n, 1)
         ahead, behind, of_pairs, for_a_kink = np.split(self.changes, np.cumsum([n, n, len(first)]))
+        if not ((self.changes > -self.tolerance).all() and (ahead + behind > 0).all()):
+            return False
         gradient = (ahead - behind) / 2
         hessian = np.diag(ahead + behind)
         hessian[first, second] = hessian[second, first] = of_pairs - ahead[first] - ahead[second]
@@ -88,5 +91,5 @@ class BowlCheck(Probing):
         promise = gradient.dot(np.linalg.solve(hessian, gradient)) / 2
         mixed = self.steps[-1]
         smoothness = for_a_kink.sum() / mixed.dot(hessian).dot(mixed)
-        is_at_the_bottom = promise < LEFT * np.median(ahead + behind) / 2
+        is_at_the_bottom = promise < max(LEFT * np.median(ahead + behind) / 2, self.tolerance)
         return bool(is_at_the_bottom and 1 / SMOOTH < smoothness < SMOOTH)

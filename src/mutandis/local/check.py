@@ -254,10 +254,11 @@ class Check(Probing):
         change = self._lagrangian(evaluation.responses) - self._lagrangian(self.position.responses)
         self.changes[ray] = change
         error = value_error(self.position, region) + self._constraint_error() + self._rounding_error()
+        least_fall = max(FALL * error, region.tolerance(self.position.responses[0]))
         is_final = ray >= self._vertex_ray
         if self._crosses_a_constraint(evaluation.responses):
             self.rays[ray] = Ray.FAILS
-        elif change < -FALL * error:
+        elif change < -least_fall:
             self.rays[ray] = Ray.FALLS
             self._follow(ray, evaluation)
         elif change > RISE * error or is_final:

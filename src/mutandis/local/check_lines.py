@@ -31,7 +31,7 @@ def shortest_probes(x: Array, region: Region) -> Array:
 def value_error(position: Position, region: Region) -> float:
     """How far off the value may be."""
     value = position.responses[0]
-    return max(region.resolution(value), CANCELLATION * abs(value))
+    return max(region.precision.error(value), CANCELLATION * abs(value))
 
 
 def first_probes(position: Position, region: Region, trusts_the_model: bool) -> tuple[Array, Array]:

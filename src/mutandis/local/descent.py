@@ -391,7 +391,7 @@ class Descent:
         x, gain = self.centre.x, self.gains[-1]
         if violation(self.centre.responses):
             return False
-        if region.is_negligible(move, x) or gain < region.ftol * abs(self._level):
+        if region.is_negligible(move, x) or gain < region.least_gain * abs(self._level):
             return True
         # If the least value is 0, as it seems to be, no step can be longer than one that takes all that is left.
         return self._is_steep and region.is_negligible(move * math.sqrt(self._level / gain), x)

@@ -113,7 +113,8 @@ class JacobianCheck(Probing):
         promise = explained.dot(explained)
         step = (explained / singular_values).dot(right) / norms[free]
         shortest = max(SHORTEST, 10 * region.xtol) * fine_scales(region.steps, x)[free]
-        return bool(promise <= self._tolerance(doubts, jacobian.rounding) or (np.abs(step) <= shortest).all())
+        tolerance = max(self._tolerance(doubts, jacobian.rounding), region.tolerance(self._size**2))
+        return bool(promise <= tolerance or (np.abs(step) <= shortest).all())
 
     def value_error(self) -> float:
         """What the rounding of the residuals does to the sum of their squares."""

@@ -6,12 +6,14 @@ from mutandis.common.arrays import Array, Mask
 from mutandis.common.stored import keys
 from mutandis.constraints.projection import project
 from mutandis.local.landscape import Landscape
-from mutandis.local.precision import Precision
+from mutandis.local.precision import DOUBLE, Precision
 
 # The largest scale of a variable's logarithm: a typical step changes the variable by no more than the factor e.
 LOG_STEP = 1.0
 # The largest size of a logarithm, which keeps the variable and its square finite.
 LOG_RANGE = 200.0
+# A search goes on while a step gains this share of `ftol`, since a curved valley takes many such steps.
+STEP_SHARE = 0.01
 
 
 class Region:
@@ -53,7 +55,8 @@ class Region:
             self._constraints = self._constraints.of(variables.holding(~self.moves, held, variables.sigma0))
         self.rng = landscape.rng
         self.xtol = landscape.xtol
-        self.ftol = landscape.ftol
+        self.least_gain = max(STEP_SHARE * landscape.ftol, min(landscape.ftol, DOUBLE))
+        """The share of the value that a step must gain."""
         self.takes_roots = landscape.takes_roots
         self.has_residuals = landscape.residuals is not None
 
@@ -164,7 +167,11 @@ class Region:
 
     def resolution(self, value: float) -> float:
         """The least change of `value` that means something."""
-        return max(self.precision.error(value), self.ftol * abs(value))
+        return max(self.precision.error(value), self.least_gain * abs(value))
+
+    def tolerance(self, value: float) -> float:
+        """The gain that a loose `ftol` lets a minimum of this `value` leave. By default it is 0."""
+        return max(self.landscape.ftol - DOUBLE, 0.0) * abs(value)
 
 
 def fine_scales(scales: Array, x: Array) -> Array:
