@@ -11,7 +11,7 @@ class Request(IntEnum):
     SURROGATE = 1
     """The minimum of a surrogate model."""
     LOCAL = 2
-    """A point of a local search."""
+    """A point of one of the default strategy's searches."""
     REPEAT = -1
     """A point that has been evaluated before, to see the noise."""
     DISTANT = -2
@@ -25,6 +25,10 @@ class Request(IntEnum):
     """A point for the Jacobian at the answer of a fit."""
     UNDERFLOW = -(2**30) - 9
     """A point that shows whether a variable still matters, which has become as small as a float can be."""
+
+
+# The requests whose results the strategy does not see.
+MEASUREMENTS = frozenset({Request.AUDIT, Request.CONFIRMATION, Request.PROBE, Request.UNDERFLOW})
 
 
 def is_repeat(tag: int) -> bool:

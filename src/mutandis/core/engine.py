@@ -16,7 +16,7 @@ from mutandis.common.batch import Batch
 from mutandis.common.checks import count, fits
 from mutandis.common.info import Info
 from mutandis.common.outputs import Form
-from mutandis.common.request import Request
+from mutandis.common.request import MEASUREMENTS, Request
 from mutandis.common.stored import keys
 from mutandis.constraints.handler import NoFeasiblePoint
 from mutandis.core import trade_off
@@ -37,8 +37,6 @@ from mutandis.core.underflow import Underflow
 from mutandis.core.verdict import FAILURES, Verdict
 from mutandis.results.result import Result
 
-# The requests whose results the strategy does not see.
-MEASUREMENTS = {Request.AUDIT, Request.CONFIRMATION, Request.PROBE, Request.UNDERFLOW}
 # A round's residuals wait in memory until it is told. Unless `popsize` is given, a round has at most so many of them,
 # or else so many points.
 ROUND_RESIDUALS, ROUND_POINTS = 2**21, 8
@@ -106,7 +104,8 @@ class Engine:
             return 1
         wanted = self.strategy.wanted
         if self.uncertainty is not None and self.form is not None:
-            room = max(ROUND_RESIDUALS // (self.form.size or 1), self.arguments.get("popsize") or ROUND_POINTS)
+            points_in_memory = ROUND_RESIDUALS // (self.form.size or 1)
+            room = max(points_in_memory, self.arguments.get("popsize") or ROUND_POINTS)
             wanted = min(self.uncertainty.round_size(wanted), room)
         if self.repeats is None or self.task.noisy:
             return wanted
@@ -197,8 +196,9 @@ class Engine:
 
     def stop(self) -> dict[str, str]:
         reasons = self.verdict.reasons()
-        if self.uncertainty is not None and self.uncertainty.is_busy and FAILURES.isdisjoint(reasons):
-            reasons = reasons if "budget" in reasons else {}  # the standard errors are still to come
+        is_measuring = self.uncertainty is not None and self.uncertainty.is_busy
+        if is_measuring and FAILURES.isdisjoint(reasons) and "budget" not in reasons:
+            reasons = {}  # the standard errors are still to come
         if isinstance(self.form, Residuals) and self.form.is_hopeless(self.task.dimension):
             reasons["failed"] = self.form.suspicion
         if self.dead_end:
@@ -208,7 +208,8 @@ class Engine:
     def result(self, ending: Mapping[str, str] | None = None) -> Result:
         """What the run has found so far. `ending` is the loop's reason to end, if it failed or the search has none."""
         ending = dict(ending or {})
-        reasons = ending if "failed" in ending else self.stop() or ending
+        own_reasons = {} if "failed" in ending else self.stop()
+        reasons = own_reasons or ending
         if self.form is not None and self.form.signs is not None:
             noisy = bool(self.arguments["noisy"])
             front = trade_off.report(self.strategy, self.best, self.form.signs, reasons, noisy, self.side_results)

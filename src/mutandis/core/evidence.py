@@ -8,7 +8,7 @@ import numpy as np
 
 from mutandis.checkpoint.state import revive, snapshot
 from mutandis.common.batch import Batch
-from mutandis.common.request import Request
+from mutandis.common.request import MEASUREMENTS, Request
 from mutandis.core.older_evidence import completed
 from mutandis.core.parts import Parts
 from mutandis.core.sampler import from_elsewhere
@@ -25,7 +25,7 @@ def stored_evidence(engine: Parts, recipe: dict[str, Any], keep_objects: bool) -
     if engine.strategy.working_version is None:
         return None
     strategy = cast(Rebuildable, engine.strategy)
-    gathered = engine.evolution.gathered if engine.task.front is None else []  # a front's hold weighted sums
+    gathered = engine.evolution.gathered if engine.task.front is None else []  # a front's values are weighted sums
     points = _tidied([*gathered, strategy.known_points()])
     distribution = strategy.distribution()
     controller = distribution.step_size if distribution and "code" in recipe.get("step_size", {}) else None
@@ -118,20 +118,29 @@ def _tidied(batches: list[Batch | None]) -> Batch | None:
     is_complete = np.array([len(row) == width and not np.isnan(row[:1]).any() for row in outputs])
     distinct = {(points.x[row] + 0.0).tobytes(): row for row in np.argsort(is_complete, kind="stable")}
     rows = np.sort(list(distinct.values()))
-    room = min(MOST_POINTS, max(MOST_NUMBERS // (n + width), min(2 * n + 3, MOST_NUMBERS // n), 2))
+    room = _most_points(n, width)
     if len(rows) > room:
         best = rows[np.lexsort((points.values[rows], points.violations[rows]))][: room // 2]
-        rows = np.union1d(best, np.setdiff1d(rows, best)[len(best) - room :])
+        latest = np.setdiff1d(rows, best)[-(room - len(best)) :]
+        rows = np.union1d(best, latest)
     kept = points.take(rows)
-    kept.outputs = np.where(kept.values == np.inf, np.inf, np.nan)[:, None].repeat(width, axis=1)
+    kept.outputs = np.full((len(kept), width), np.nan)  # for the points whose outputs were not kept
+    kept.outputs[kept.values == np.inf] = np.inf
     for i in np.flatnonzero(is_complete[rows]):
         kept.outputs[i] = outputs[rows[i]]
     return kept
 
 
+def _most_points(n: int, outputs: int) -> int:
+    """How many points of `n` variables the evidence holds."""
+    with_outputs = MOST_NUMBERS // (n + outputs)
+    for_a_model = min(2 * n + 3, MOST_NUMBERS // n)
+    return min(MOST_POINTS, max(with_outputs, for_a_model, 2))
+
+
 def _foreign(batch: Batch, strategy: Strategy) -> Batch:
     """`batch` as points that `strategy` has not asked for. The optimiser's own measurements keep their tags."""
-    tags = np.where(batch.tags <= Request.AUDIT, batch.tags, Request.SAMPLE)
+    tags = np.where(np.isin(batch.tags, list(MEASUREMENTS)), batch.tags, Request.SAMPLE)
     outcomes = {name: getattr(batch, name).copy() for name in COLUMNS}
     return replace(from_elsewhere(strategy, batch.x), tags=tags, **outcomes)
 

@@ -69,9 +69,12 @@ class Pending:
         pending = self.task.pending
         if pending.born[0] != FOREIGN or pending.tags[0] != Request.SAMPLE:
             return asked
-        copy = np.flatnonzero((asked.x == pending.x[0]).all(axis=1) & (asked.tags != Request.SAMPLE))[:1]
-        self.task.pending = Batch.join(asked.take(copy), pending.take(slice(len(copy), None)))
-        return asked.take(np.delete(np.arange(len(asked)), copy))
+        proposes_start = (asked.x == pending.x[0]).all(axis=1) & (asked.tags != Request.SAMPLE)
+        if not proposes_start.any():
+            return asked
+        is_first = np.arange(len(asked)) == proposes_start.argmax()
+        self.task.pending = Batch.join(asked.take(is_first), pending.take(slice(1, None)))
+        return asked.take(~is_first)
 
     def _equal_rows(self, x: Array) -> Indices:
         """For each told point, the oldest pending row with the same bits."""

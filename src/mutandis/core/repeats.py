@@ -64,16 +64,19 @@ class Repeats:
         taken = {self.key(x) for x in strategy.task.pending.x}
         new: list[Batch] = []
         answered: list[Batch] = []
-        for attempt in range(PLAIN_ROUNDS - 1 if self.stuck else 0, PLAIN_ROUNDS + WIDER_ROUNDS):
+        first_attempt = PLAIN_ROUNDS - 1 if self.stuck else 0
+        last_attempt = PLAIN_ROUNDS + WIDER_ROUNDS - 1
+        for attempt in range(first_attempt, last_attempt + 1):
             if attempt < PLAIN_ROUNDS:
                 batch = draw(strategy, k)
-            elif attempt < PLAIN_ROUNDS + WIDER_ROUNDS - 1 or self.stuck:
+            elif attempt < last_attempt or self.stuck:
                 batch = self._wider(strategy, k, attempt)
             else:
                 batch = self._nearby(strategy, k, taken)
             for i, key in enumerate(map(self.key, batch.x)):
                 outcome = self.known.get(key)
-                if k and (is_repeat(batch.tags[i]) or (outcome is None and key not in taken)):
+                is_new = outcome is None and key not in taken
+                if k and (is_new or is_repeat(batch.tags[i])):
                     new.append(batch.take(slice(i, i + 1)))
                     taken.add(key)
                     k -= 1
@@ -91,10 +94,10 @@ class Repeats:
     def _wider(self, strategy: Strategy, k: int, attempt: int) -> Batch:
         """Samples from further out. Few of them are new, so the handler's work is spent on few."""
         task = strategy.task
-        is_picky = task.constraints is not None and task.handler.feasible_only
         batch = unprepared(strategy, k + SPARE, WIDENING ** (attempt + 1 - PLAIN_ROUNDS))
-        batch = batch.take(np.array([self.key(x) not in self.known for x in batch.x]) | (batch.tags < 0))
-        if task.constraints is None or not is_picky:
+        rows = zip(batch.x, batch.tags, strict=True)
+        batch = batch.take(np.array([is_repeat(tag) or self.key(x) not in self.known for x, tag in rows]))
+        if task.constraints is None or not task.handler.feasible_only:
             return prepared(strategy, batch) if len(batch) else batch
         feasible = task.constraints(batch.x).max(axis=1, initial=0.0) <= 0
         if feasible.all() or self.stuck or attempt % REPAIR_EVERY:

@@ -75,8 +75,9 @@ class Verdict:
 
     def converged(self, answer: Answer, reasons: Mapping[str, str]) -> bool:
         """Whether a search around `answer` has found nothing better."""
-        sound = self._is_sound(answer, reasons.keys() - {"cap"})
-        return sound and not self.best.is_flat and (self._has_seen_all() or self.evolution.converged_at(answer))
+        if not self._is_sound(answer, reasons.keys() - {"cap"}) or self.best.is_flat:
+            return False
+        return self._has_seen_all() or bool(self.evolution.converged_at(answer))
 
     def message(self, answer: Answer, reasons: Mapping[str, str]) -> str:
         """What is wrong with `answer`, if anything, and why the run ended."""

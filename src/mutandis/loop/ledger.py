@@ -45,7 +45,7 @@ class Ledger:
         self.outage = Outage()
         self.recorder: Recorder | None = None
         self.file: CheckpointFile | None = None
-        self.sound = True  # False if an exception broke off an `ask` or a `tell` halfway
+        self.is_consistent = True  # False if an exception broke off an `ask` or a `tell` halfway
 
     @property
     def finished(self) -> int:
@@ -91,6 +91,10 @@ class Ledger:
             return [] if control is None or control in self.values else [control]
         return [ticket for ticket in self.points if ticket not in self.values]
 
+    def has_failed(self, ticket: int) -> bool:
+        """Whether a finished evaluation gave NaN, or an infinitely bad value."""
+        return not self.engine.sign * self.values[ticket] < math.inf
+
     def needs_control(self) -> bool:
         """Whether the best point must be evaluated again, before the search may see the latest failures or end."""
         outage, failed = self.outage, self._failed()
@@ -101,11 +105,13 @@ class Ledger:
         streak = outage.streak(self.values, failed)
         if outage.misses or len(streak) > outage.tolerated:
             return True
-        return bool(streak) and not self.values and _is_open_to_doubt(self.engine.stop())
+        all_are_told = not self.values
+        return bool(streak) and all_are_told and _is_open_to_doubt(self.engine.stop())
 
     def is_on_hold(self) -> bool:
         """Whether the finished evaluations must wait for a control."""
-        return (self.outage.control is not None and bool(self.room and self.due())) or self.needs_control()
+        awaits_control = self.outage.control is not None and self.room > 0 and bool(self.due())
+        return awaits_control or self.needs_control()
 
     def has_broken_down(self) -> bool:
         """Whether there is an outage, for all that the run can find out."""
@@ -126,8 +132,8 @@ class Ledger:
         has_value = self.engine.best.row is not None or len(self._failed()) < len(self.values)
         return not has_value and self.room > 0 and "failed" in self.engine.stop()
 
-    def take_up(self) -> None:
-        """After an outage has ended the run, presume that it is over."""
+    def presume_outage_over(self) -> None:
+        """Let a run go on that an outage has ended."""
         if self.outage.is_certain:
             if self.values:
                 self.tell()
@@ -147,7 +153,7 @@ class Ledger:
 
     def ask(self, k: int | None = None) -> None:
         """Enter `k` new points; none if there is no feasible one, which the optimiser's `stop` then says."""
-        self.sound = False
+        self.is_consistent = False
         try:
             X = self.engine.ask(k)
         except NoFeasiblePoint:
@@ -156,7 +162,7 @@ class Ledger:
             self.enter(X)
             if self.file is not None:
                 self.file.append({"ask": snapshot(X)})
-        self.sound = True
+        self.is_consistent = True
 
     def ask_control(self) -> None:
         """Enter the best point again, for the loop's own sake."""
@@ -173,8 +179,10 @@ class Ledger:
             given, g = outcome.value, outcome.constraints
         elif self.form is not None:
             given, g = self.form.split(outcome)
+        elif isinstance(outcome, tuple) and len(outcome) == 2:
+            given, g = outcome
         else:
-            given, g = outcome if isinstance(outcome, tuple) and len(outcome) == 2 else (outcome, None)
+            given, g = outcome, None
         self._read(ticket, given, g, info)
         if self.file is not None:
             self.file.append(self._outcome_record(ticket))
@@ -185,7 +193,7 @@ class Ledger:
     def tell(self) -> None:
         """Tell all that have a value, in the order of asking. Those lost to an outage are counted, and stay due."""
         tickets = sorted(self.values)
-        self.sound = False
+        self.is_consistent = False
         rows = None if self.recorder is None else self._history_rows(tickets)
         if told := self._sort_out(tickets):
             X = np.array([self.points.pop(ticket) for ticket in told])
@@ -196,7 +204,7 @@ class Ledger:
         self.values, self.constraints, self.outputs, self.infos = {}, {}, {}, {}
         if self.file is not None:
             self.file.append({"tell": len(tickets)})
-        self.sound = True
+        self.is_consistent = True
 
     def snapshot(self) -> Record:
         """All of this, as the first record of a checkpoint."""
@@ -248,8 +256,7 @@ class Ledger:
 
     def _failed(self) -> set[int]:
         """The finished tickets that gave no value."""
-        sign = self.engine.sign
-        return {ticket for ticket, value in self.values.items() if not sign * value < math.inf}
+        return set(filter(self.has_failed, self.values))
 
     def _failure_rate(self) -> float:
         """The chance of a failure while there is no outage, by Laplace's rule of succession."""
@@ -260,7 +267,8 @@ class Ledger:
     def _sort_out(self, tickets: list[int]) -> list[int]:
         """Those of the finished `tickets` that the search may see. The control and the lost ones are settled here."""
         engine, outage, failed = self.engine, self.outage, self._failed()
-        if (outage.is_calm and not failed) or (engine.best.row is None and len(failed) == len(tickets)):
+        has_no_point_to_repeat = engine.best.row is None and len(failed) == len(tickets)
+        if (outage.is_calm and not failed) or has_no_point_to_repeat:
             return tickets
         controls = [ticket for ticket in tickets if ticket == outage.control]
         finished = {ticket: self.points[ticket] for ticket in tickets}
@@ -269,8 +277,9 @@ class Ledger:
         engine.count_apart(len(apart), failures=len(apart & failed))
         for ticket in controls:
             del self.points[ticket]
-        outage.lost += [*withheld, *range(self.next_ticket, self.next_ticket + len(misjudged))]
-        if misjudged:
+        outage.lost += withheld
+        if misjudged:  # they get new tickets
+            outage.lost += range(self.next_ticket, self.next_ticket + len(misjudged))
             self.enter(np.array(misjudged))
             engine.reopen(np.array(misjudged))
         return [ticket for ticket in tickets if ticket not in apart]

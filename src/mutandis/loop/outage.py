@@ -65,7 +65,7 @@ class Outage:
 
     def streak(self, finished: Collection[int], failed: Collection[int]) -> list[int]:
         """The suspects and the `failed` tickets that were asked after the last of the `finished` that gave a value."""
-        cleared = self._last_sound(finished, failed)
+        cleared = self._last_success(finished, failed)
         tickets = [ticket for ticket, _ in self.suspects] + sorted(failed)
         return [ticket for ticket in tickets if ticket > cleared and ticket != self.control]
 
@@ -74,26 +74,28 @@ class Outage:
     ) -> Finding:
         """Judge a batch before it is told. `failure_rate` is that of the run before the streak."""
         streak = self.streak(finished, failed)
-        failures = dict(self.suspects) | {
-            ticket: finished[ticket] for ticket in sorted(failed) if ticket != self.control
-        }
-        last_sound = self._last_sound(finished, failed)
-        overtaken = [(later, x) for later, x in self.overtaken if later > last_sound]
+        new_failures = {ticket: finished[ticket] for ticket in sorted(failed) if ticket != self.control}
+        last_success = self._last_success(finished, failed)
+        overtaken = [(later, x) for later, x in self.overtaken if later > last_success]
+        suspects = self.suspects
         is_down = self.misses > 0 or self.control in failed
-        is_cleared = self.control in finished and not is_down
+        has_control = self.control in finished
+
         self.lost = [ticket for ticket in self.lost if ticket not in finished]
-        self.suspects, self.overtaken = [], []
-        if self.control in finished:
+        self.suspects = []
+        self.overtaken = []
+        if has_control:
             self._receive_control(self.control in failed, failure_rate)
+
         if is_down:
-            told = [x for ticket, x in failures.items() if ticket not in finished]
-            return Finding([ticket for ticket in failures if ticket in finished], [x for _, x in overtaken] + told)
-        if is_cleared:  # as streaks this long are the problem's own, the controls grow rarer
+            return Finding(withheld=list(new_failures), misjudged=[x for _, x in overtaken + suspects])
+        if has_control:  # it gave a value, so streaks this long are the problem's own, and the controls grow rarer
             self.tolerated = max(self.tolerated, 2 * len(streak))
         else:
-            self.suspects = [(ticket, failures.pop(ticket)) for ticket in streak]
-            self.overtaken = overtaken + [(next_ticket, x) for x in failures.values()]
-        return Finding([], [])
+            failures = dict(suspects) | new_failures
+            self.suspects = [(ticket, failures[ticket]) for ticket in streak]
+            self.overtaken = overtaken + [(next_ticket, x) for ticket, x in failures.items() if ticket not in streak]
+        return Finding(withheld=[], misjudged=[])
 
     def _receive_control(self, has_failed: bool, failure_rate: float) -> None:
         if has_failed and not self.misses:
@@ -102,5 +104,6 @@ class Outage:
         self.misses = self.misses + 1 if has_failed else 0
         self.control = None
 
-    def _last_sound(self, finished: Collection[int], failed: Collection[int]) -> int:
+    def _last_success(self, finished: Collection[int], failed: Collection[int]) -> int:
+        """The latest of the `finished` tickets that gave a value, other than the control; -1 if there is none."""
         return max((ticket for ticket in finished if ticket not in failed and ticket != self.control), default=-1)

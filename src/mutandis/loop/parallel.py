@@ -119,7 +119,8 @@ class Dispatcher:
         room = min(self.pool.free(), ledger.room - len(self.submitted))
         if room <= 0:
             return
-        missing = int(min(room + len(self.submitted) - len(ledger.points), ledger.unasked))
+        unsubmitted = len(ledger.points) - len(self.submitted)
+        missing = int(min(room - unsubmitted, ledger.unasked))
         if missing > 0:
             ledger.ask(missing)
         waiting = [ticket for ticket in ledger.due() if ticket not in self.submitted]

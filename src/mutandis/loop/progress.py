@@ -43,7 +43,7 @@ class Progress:
 
     def show(self) -> None:
         """Redraw, unless that was done a moment ago."""
-        if monotonic() >= self.due and self.ledger.sound:
+        if monotonic() >= self.due and self.ledger.is_consistent:
             self._update()
             self.bar.refresh()
             self.due = monotonic() + self.interval
@@ -54,7 +54,7 @@ class Progress:
 
     def close(self, complete: bool) -> None:
         """Leave the final state on the screen: a full bar if the run is `complete`, however much budget is left."""
-        if self.ledger.sound:
+        if self.ledger.is_consistent:
             self._update()
         if complete and self.bar.total and self.bar.n:
             self.bar.total = self.bar.n

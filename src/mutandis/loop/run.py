@@ -31,16 +31,19 @@ class Run:
     def __init__(
         self, ledger: Ledger, max_time: float, callback: Callable[[Result], Any] | None, progress: bool
     ) -> None:
-        self.ledger, self.interrupt = ledger, Interrupt()
+        self.ledger = ledger
+        self.interrupt = Interrupt()
         self.deadline = monotonic() + max_time
         self.ending: dict[str, str] = {}  # why the run ends, once it does
-        self._max_time, self._callback = max_time, callback
+        self._max_time = max_time
+        self._callback = callback
         self._causes: set[str] = set()  # of the failures so far
         self._last_failure = ""
-        self._unreported = 0
-        self._next_snapshot = self._next_sync = 0.0
+        self._unreported = 0  # the evaluations told since the last callback
+        self._next_snapshot = 0.0
+        self._next_sync = 0.0
         self._is_stuck = False  # whether the latest snapshot could not replace an overgrown journal
-        ledger.take_up()
+        ledger.presume_outage_over()
         self._save()
         self._progress = Progress(ledger) if progress else None
 
@@ -99,7 +102,7 @@ class Run:
             self._last_failure = str(outcome)
         else:
             self.ledger.finish(ticket, outcome)
-            if not self.ledger.engine.sign * self.ledger.values[ticket] < math.inf:
+            if self.ledger.has_failed(ticket):
                 info = self.ledger.infos.get(ticket)
                 self._last_failure = "it gave no finite value" + (f" (its info: {info!r:.300})" if info else "")
         if self.ledger.file is not None and monotonic() >= self._next_sync:
@@ -108,7 +111,7 @@ class Run:
             self._progress.note(self.ledger.values[ticket])
 
     def finish_all(self, outcomes: Iterable[tuple[int, Any]]) -> None:
-        """Write down every sound outcome, and only then raise the first error."""
+        """Write down every valid outcome, and only then raise the first error."""
         errors = []
         for ticket, outcome in outcomes:
             try:
@@ -123,7 +126,8 @@ class Run:
         self._unreported += len(self.ledger.values)
         self.ledger.tell()
         file = self.ledger.file
-        if file is not None and (monotonic() >= self._next_snapshot or (file.is_overgrown and not self._is_stuck)):
+        needs_shortening = file is not None and file.is_overgrown and not self._is_stuck
+        if needs_shortening or (file is not None and monotonic() >= self._next_snapshot):
             self._save()
         if self._callback is not None and (whole_round or self._unreported >= self.ledger.engine.popsize):
             self._report()
@@ -177,13 +181,13 @@ class Run:
         """Save an unfinished round as it is, so that a resumed run completes it; then tell it for the result."""
         ledger = self.ledger
         try:
-            if ledger.sound:
+            if ledger.is_consistent:
                 self._save()
             else:
                 self.sync()
         finally:
             ledger.file = None
-            if ledger.sound and ledger.values:
+            if ledger.is_consistent and ledger.values:
                 self._unreported += len(ledger.values)
                 ledger.tell()
             if self._progress is not None:

@@ -65,9 +65,8 @@ class Space:
         As in the margin correction of Hamano et al. (2022), the stretch changes what is evaluated and not the
         search distribution. A stretched variable is centred on its value in `leader`.
         """
-        least = (
-            self.variables.spacing(leader) / 2 / NormalDist().inv_cdf(1 - INTEGER_MUTATION / (self.integers + 1) / 2)
-        )
+        chance_to_leave = INTEGER_MUTATION / (self.integers + 1)
+        least = self.variables.spacing(leader) / 2 / NormalDist().inv_cdf(1 - chance_to_leave / 2)
         settled = self.integer & (self.base_scale * spread < least)
         image = np.where(settled, leader, self.offset + self.scale * mean)
         # A spread below the mean's resolution cannot be stretched into anything useful.

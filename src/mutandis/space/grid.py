@@ -37,8 +37,9 @@ class Grid(Numbers):
         """The numbers that columns stand for, as one would write them: 0.15, and not 0.15000000000000002."""
         numbers = self.origin + self.step * columns
         if self._decimals <= MOST_DECIMALS:
-            is_short = (np.abs(numbers) < MOST_PLACES / 10.0**self._decimals) & (columns == np.rint(columns))
-            numbers = np.where(is_short, np.where(is_short, numbers, 0.0).round(self._decimals), numbers)
+            is_short = np.abs(numbers) < MOST_PLACES / 10.0**self._decimals
+            rounds_exactly = is_short & (columns == np.rint(columns))
+            numbers[rounds_exactly] = numbers[rounds_exactly].round(self._decimals)
         return np.where(columns == self.upper, self.high, numbers) + 0.0
 
     def values(self, columns: Array) -> Any:
@@ -75,7 +76,8 @@ class Grid(Numbers):
         upper = self._position(np.where(is_closed, self.high, self.origin), ARITHMETIC)
         if (upper > LARGEST_INTEGER).any():
             raise ValueError(f"the step {kind.step!r:.100} gives more than {LARGEST_INTEGER:.1e} values; drop it")
-        for i in np.flatnonzero(upper % 1)[:1]:
+        if (upper % 1).any():
+            i = np.flatnonzero(upper % 1)[0]
             below = self.origin[i] + self.step[i] * np.floor(upper[i])
             raise ValueError(
                 f"the step {self.step[i]:.15g} does not fit the range from {self.low[i]:.15g} to {self.high[i]:.15g}; "

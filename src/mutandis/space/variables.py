@@ -186,10 +186,10 @@ class Variables:
     def admits(self, full: Array) -> Mask:
         """Which whole points belong to the space, up to rounding."""
         nearest = self.embed(self.nearest(self.extract(full)))
-        gaps = np.full(self.size, np.inf)
-        gaps[self.free] = self.upper - self.lower
+        ranges = np.full(self.size, np.inf)
+        ranges[self.free] = self.upper - self.lower
         spacing = np.exp(-np.where(self.layout.logarithmic, nearest, 0.0).clip(0, 700))
-        most = MOST_MISSED * np.where(self._whole, spacing, gaps)
+        most = MOST_MISSED * np.where(self._whole, spacing, ranges)
         slack = ROUNDING * (np.abs(nearest) + np.minimum(self.whole_steps, 1.0))
         is_near = np.abs(full - nearest) <= np.minimum(slack, most)
         is_near[:, list(self.layout.firsts)] = True  # a stored run may hold any position of an option
@@ -280,6 +280,8 @@ def _default_steps(x0: Array, ranges: Array, integer: Mask) -> Array:
     """A quarter of each range; without one or with a token one, half the size of the start."""
     size = np.abs(x0)
     # A start of 0.02 is usually a variable of size 1 that happens to be near 0; one of 2e-6 states its units.
-    telling = (size > 1) | ((size < 1e-3) & (size > max(1e-15 * size.max(), 1 / HUGE)))
-    steps = np.where(ranges <= TOKEN * np.maximum(size, 1), ranges / 4, np.where(telling, size, 1) / 2)
+    is_zero = size <= max(1e-15 * size.max(), 1 / HUGE)
+    states_its_units = (size > 1) | ((size < 1e-3) & ~is_zero)
+    has_real_limits = ranges <= TOKEN * np.maximum(size, 1)
+    steps = np.where(has_real_limits, ranges / 4, np.where(states_its_units, size, 1) / 2)
     return np.clip(np.where(integer, np.maximum(steps, 0.5), steps), 1 / HUGE, HUGE)
