@@ -10,7 +10,7 @@ from pathlib import Path
 import optuna
 
 from mutandis.checkpoint.migrations import FORMAT_VERSION
-from samples import stages, write_checkpoints, write_nevergrad, write_optuna_study, write_study
+from samples import stages, write_checkpoints, write_details, write_nevergrad, write_optuna_study, write_study
 from samples.problems import RELEASED
 
 
@@ -30,6 +30,7 @@ if __name__ == "__main__":
     stages.write(vacated("stages-{}"), FORMAT_VERSION)
     write_checkpoints.write_strategies(vacated("checkpoints-{}"))
     write_checkpoints.write_runs(vacated("runs-{}"))
+    write_details.write(vacated("details-{}"))
     write_study.write(vacated("study-{}"))
     (dumps := vacated("nevergrad-{}")).mkdir()
     for name in write_nevergrad.PROBLEMS | write_nevergrad.SINCE_FORMAT_3:
