@@ -39,6 +39,8 @@ PATIENCE, LEAST = 10, 10
 ROUGH_SHARE = 0.25
 # The finisher may go first for this share of the budget: the last digits are worth that much.
 ALLOWANCE = 0.1
+# With an ample budget, it may for this share.
+AMPLE_ALLOWANCE = 0.25
 # This share of the budget is kept for it at the end, though at most so many times n + 1 evaluations.
 RESERVE, MOST_RESERVED = 0.15, 40
 # A record is the likely winner once the run has grown to so many times the length at which it was set.
@@ -64,8 +66,8 @@ class LaneSlot(Slot):
         return next((kind for kind in self.lane.kinds if kind.suits(self.context)), None)
 
     @property
-    def round_size(self) -> int:
-        return self.lane.kinds[0].first_round(self.context) if self.search is None else self.search.wanted
+    def kind(self) -> type[Search] | None:
+        return super().kind or self.next_kind
 
 
 class Scheduler:
@@ -168,8 +170,7 @@ class Scheduler:
         waiting = self._waiting(passed, has_spare_workers)
         if self.finisher in waiting and (self._is_closing or self._has_allowance) and self._open_finisher():
             return self.finisher
-        # A search that takes many evaluations at once must have earned half of them.
-        for slot in sorted(waiting, key=lambda slot: slot.round_size / 2 - slot.credit if self.launched else 0):
+        for slot in sorted(waiting, key=self._time_to_wait) if self.launched else waiting:
             if self.open(slot) if isinstance(slot, LaneSlot) else self._open_finisher():
                 return slot
         # A lane has found that it has no search to begin, which may leave the turn to others.
@@ -244,7 +245,8 @@ class Scheduler:
         search, context = slot.search, self.context
         if search is None or slot.number != self.holder or not search.is_local or context.is_discrete:
             return False
-        return search.suits(context) and search.report().is_gaining
+        is_trusted = slot is self.finisher or not self.is_rough
+        return is_trusted and search.suits(context) and search.report().is_gaining
 
     @property
     def _is_in_reserve(self) -> bool:
@@ -264,17 +266,25 @@ class Scheduler:
         context, task = self.context, self.context.task
         if context.is_discrete or context.is_modelled or self.is_rough:
             return False
-        return self.allowed < ALLOWANCE * (task.budget or HORIZON * task.nfev)
+        return self.allowed < (AMPLE_ALLOWANCE if context.is_ample else ALLOWANCE) * (
+            task.budget or HORIZON * task.nfev
+        )
+
+    def _time_to_wait(self, slot: Slot) -> float:
+        """How long `slot` takes to earn half of its next turn's evaluations; negative if it has."""
+        return (slot.round_size / 2 - slot.credit) / self._share(slot)
 
     def _share(self, slot: Slot) -> float:
+        kind = slot.kind
         if isinstance(slot, LaneSlot):
             share = slot.lane.leading_share if self.slots.index(slot) == self.leading else slot.lane.share
-            if slot.search is not None and not slot.search.converges:
+            share *= 1 if kind is None else kind.advantage(self.context)
+            if kind is not None and not kind.converges:
                 share /= min(1 + slot.fruitless / PATIENCE, LEAST)
         else:
             report = slot.report()
             share = GAINING_SHARE if report is not None and report.is_gaining else FINISHING_SHARE
-        is_defeated = self.is_rough and slot.search is not None and slot.search.is_local
+        is_defeated = self.is_rough and (kind is None or kind.is_local)
         return min(share, ROUGH_SHARE) if is_defeated else share
 
     # Who has work.
@@ -288,7 +298,8 @@ class Scheduler:
         if finisher.is_done or context.is_plateau:
             return False
         if finisher.need.is_polished:
-            return self._is_closing or context.task.nfev >= STANDING * finisher.record_at
+            has_stood = context.task.nfev >= STANDING * finisher.record_at
+            return self._is_closing or has_stood or (context.is_ample and self._has_allowance)
         holder = self.slot_of(self.holder)
         report = None if holder is None else holder.report()
         is_in_good_hands = holder is not None and report is not None and report.is_gaining and self._has_work(holder)

@@ -39,7 +39,14 @@ class Slot:
     @property
     def round_size(self) -> int:
         """How many evaluations its next turn takes."""
-        return 1 if self.search is None else self.search.wanted
+        if self.search is not None:
+            return self.search.wanted
+        return 1 if self.kind is None else self.kind.first_round(self.context)
+
+    @property
+    def kind(self) -> type[Search] | None:
+        """That of the search that would get its next turn, if that is known."""
+        return None if self.search is None else type(self.search)
 
     def report(self) -> Report | None:
         return None if self.search is None else self.search.report()

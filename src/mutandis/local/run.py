@@ -88,7 +88,7 @@ class LocalRun(Staged):
             self._enter(Ladder.at(x, responses, region.steps, region))
         elif self.last.frame.size and self.last.has_value:
             self._search_from(self.last, math.inf)
-        elif region.precision.exact and self._has_descent and not len(responses):
+        elif region.precision.exact and self._has_descent and not len(responses) and not self._has_costly_constraints:
             self._descend(x, responses)
         else:
             self._enter(Opening.at(x, responses, region.steps, region))
@@ -97,6 +97,10 @@ class LocalRun(Staged):
     def is_opening(self) -> bool:
         """Whether it is still finding the variables' scales."""
         return isinstance(self.stage, Ladder | Opening)
+
+    @property
+    def _has_costly_constraints(self) -> bool:
+        return self.region.landscape.points.responses.shape[1] > 1 + self.region.cheap
 
     @property
     def responses(self) -> Array:

@@ -30,6 +30,8 @@ GAINING_IN_A_BOX = 0.1
 FIRST_TRIALS, SLIGHT = 5, 0.1
 # It is on its way to the feasible set while they leave less than this share of the violation.
 RELIEF = 0.9
+# A search that models the residuals of a fit has this many times its usual share.
+WITH_RESIDUALS = 5.0
 # An opening of more evaluations than this is interrupted for a test of noise.
 LONG_OPENING = 100
 # A restart near the best point lies between these shares of the scales from it.
@@ -72,6 +74,10 @@ class LocalSearch(Search):
     def suits(cls, context: Context) -> bool:
         reals = context.reals_at(context.incumbent).sum() if context.is_discrete else context.task.dimension
         return is_possible(context.uses, int(reals)) and not context.is_noisy and not context.is_plateau
+
+    @classmethod
+    def advantage(cls, context: Context) -> float:
+        return 1.0 if context.landscape.residuals is None else WITH_RESIDUALS
 
     @property
     def wanted(self) -> int:
@@ -223,7 +229,8 @@ class LocalStarts(Starts):
         scales, is_guessed = first_scales(variables), scales_are_doubtful(variables)
         logarithmic = variables.x0 != 0 if is_guessed and variables.x0.all() else spans_decades(variables)
         opinions = [Start(context.start, scales, logarithmic=logarithmic)] if logarithmic.any() else []
-        opinions = [] if context.is_constrained and not is_guessed else opinions  # the first search was such a one
+        if opinions and context.is_constrained and not is_guessed:  # the first search was such a one
+            opinions = [Start(context.start, scales)]
         if context.task.residuals:
             opinions.append(Start(context.start, SHORT * scales))
         if is_guessed and (variables.guessed & (scales > LARGE_GUESS)).any():

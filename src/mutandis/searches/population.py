@@ -39,6 +39,11 @@ GROWTH = 2.0
 GENERATIONS = 10
 # After a local search, the first population grows with an ample budget, by up to this factor.
 MOST_AFFORDED = 4
+# A variable without bounds that starts at 0 tells nothing of its scale. Since local searches have tried the guess,
+# a population takes this many times as long a step.
+WIDER = 2.0
+# With an ample budget, a population can get to the end, and has this many times its usual share.
+WITH_AMPLE_BUDGET = 2.0
 
 
 @record
@@ -86,6 +91,10 @@ class Population(Search):
             return True
         variables = context.variables
         return bool((variables.active(context.incumbent) & (variables.levels == 0)).any())
+
+    @classmethod
+    def advantage(cls, context: Context) -> float:
+        return WITH_AMPLE_BUDGET if context.is_ample else 1.0
 
     @classmethod
     def first_round(cls, context: Context) -> int:
@@ -266,6 +275,9 @@ class PopulationStarts(Starts):
             self.popsize = start.popsize or usual
             return start
         scales = restart_scales(variables, context.scales, self.turn)
+        is_unscaled = variables.guessed & (variables.x0 == 0) & (variables.upper - variables.lower == np.inf)
+        if context.task.nfev and not context.is_discrete:
+            scales = np.where(is_unscaled, WIDER * scales, scales)
         if self.turn == 0 or (context.is_noisy and context.has_options):
             is_rugged = not context.is_discrete and LocalSearch.suits(context) and context.popsize is None
             afforded = min(max((task.budget or 0) / (AMPLE * task.dimension), 1), MOST_AFFORDED)

@@ -96,6 +96,11 @@ class Search:
         return True
 
     @classmethod
+    def advantage(cls, context: Context) -> float:
+        """A factor on its lane's share, where it learns more from an evaluation than other kinds do."""
+        return 1.0
+
+    @classmethod
     def first_round(cls, context: Context) -> int:
         """About how many points a new search of this kind needs at once."""
         return 1
