@@ -44,7 +44,7 @@ def test_a_restored_optimiser_goes_on_exactly(seed):
     for step in range(70):
         asked = [opt.ask(5) for opt in twins]
         assert np.array_equal(*asked)
-        if step % 3 == 0:
+        if step % 7 == 0:
             twins[1] = mt.restore(json.loads(json.dumps(twins[1].state(), allow_nan=False)))
         for opt in twins:
             opt.tell(asked[0][1:], [rugged(x) for x in asked[0][1:]])

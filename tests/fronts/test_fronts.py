@@ -24,10 +24,10 @@ def non_dominated(values):
 
 @pytest.mark.parametrize("units", [(1, 1), (1e-9, 1e12)])
 def test_a_convex_front_is_found_in_any_units(units, seed):
-    front = mt.pareto(lambda x: np.multiply(two_bowls(x), units), [3, -2, 4], objectives=2, budget=300, seed=seed)
+    front = mt.pareto(lambda x: np.multiply(two_bowls(x), units), [3, -2, 4], objectives=2, budget=200, seed=seed)
     assert front.hypervolume(3 * np.array(units)) / np.prod(units) > 0.98 * 9 * 5 / 6
     assert front.x[[0, -1]] == pytest.approx(np.array([[0, 0, 0], [1, 1, 1]]), abs=0.02)
-    assert (front.nfev, front.success, list(front.reasons)) == (300, True, ["budget"])
+    assert (front.nfev, front.success, list(front.reasons)) == (200, True, ["budget"])
 
 
 def test_a_concave_front_is_found(seed):
@@ -78,6 +78,75 @@ def test_without_a_budget_the_run_ends_once_the_front_has_settled(seed):
     assert front.hypervolume([2, 2]) > 0.995 * 4 * 5 / 6
 
 
+def test_a_noisy_front_settles(seed):
+    rng = np.random.default_rng(seed)
+    opt = mt.create("auto", [3.0], objectives=2, seed=seed)
+    while not opt.stop() and opt.nfev < 1500:
+        X = opt.ask()
+        opt.tell(X, [two_bowls(x) + 0.02 * rng.standard_normal(2) for x in X])
+    assert list(opt.stop()) == ["settled"]
+    assert opt.result.x[[0, -1], 0] == pytest.approx([0, 1], abs=0.3)
+
+
+@pytest.mark.parametrize("penalised", [lambda a, b: (a, 1e10), lambda a, b: (a, b + 1e6)])
+def test_a_penalty_counts_as_a_failure(penalised, seed):
+    def f(x):
+        return penalised(*two_bowls(x)) if x[0] < 0.3 else two_bowls(x)
+
+    front = mt.pareto(f, [2, 2, 2], objectives=2, bounds=(-4, 4), budget=200, seed=seed)
+    assert len(front.x) > 70
+    assert front.hypervolume([4, 4]) > 13.3  # with NaN, about 14.2
+    assert front.x[:, 0].min() >= 0.3
+
+
+@pytest.mark.parametrize(("far", "kept"), [([1e10, 1e10], 6), ([1e10, 2e10], 8), ([50, 50], 7)])
+def test_only_a_plateau_far_above_the_rest_is_left_out_and_the_message_says_so(far, kept):
+    opt = mt.create("auto", [0.0], objectives=2)
+    opt.tell(np.arange(8.0)[:, None], np.column_stack([-np.arange(8), [*range(6), *far]]))
+    opt.ask()
+    assert len(opt.result.x) == kept
+    assert ("left out" in opt.result.message) == (kept == 6)
+
+
+@pytest.mark.parametrize("popsize", [None, 8])
+@pytest.mark.parametrize(
+    ("f", "integrality"),
+    [
+        (lambda x: (x.sum(), sphere(x)), False),
+        (lambda x: two_bowls(x) + np.sin(30 * x) ** 2, False),
+        (lambda x: two_bowls(x) if x[0] > 0.4 else np.nan, [0, 1]),
+    ],
+)
+def test_no_point_is_asked_twice_while_others_are_under_way(f, integrality, popsize, seed):
+    opt = mt.create("auto", [2, 2], objectives=2, bounds=(0, 3), integrality=integrality, popsize=popsize, seed=seed)
+    asked = list(opt.ask())
+    while opt.nfev < 100:
+        waiting = asked[opt.nfev :]
+        asked += list(opt.ask())
+        opt.tell(waiting, [f(x) for x in waiting])
+    assert len(np.unique(asked, axis=0)) == len(asked)
+
+
+def test_a_front_runs_through_conditional_and_stepped_variables(seed):
+    space = {
+        "kind": mt.Choice(["none", "left", "right"]),
+        "u": mt.Real(-2, 2, when={"kind": "left"}),
+        "v": mt.Real(-2, 2, when={"kind": "right"}),
+        "s": mt.Real(0, 2, step=0.25),
+    }
+
+    def f(p):
+        t = p.get("u", p.get("v", 0.5))
+        offsets = {"none": (1, 1), "left": (0, 0.5), "right": (0.5, 0)}[p["kind"]]
+        return np.add(two_bowls(np.array([t])), offsets) + (p["s"] - 0.3) ** 2
+
+    seen = []
+    front = mt.pareto(lambda p: seen.append(repr(p)) or f(p), space, objectives=2, budget=250, seed=seed)
+    assert front.x[0] == {"kind": "left", "u": pytest.approx(0, abs=0.1), "s": 0.25}
+    assert front.x[-1] == {"kind": "right", "v": pytest.approx(1, abs=0.1), "s": 0.25}
+    assert len(set(seen)) == 250
+
+
 @pytest.mark.parametrize("kind", ["cheap", "costly", "Repair", "failing"])
 def test_the_front_runs_along_a_wall(kind, seed):
     def wall(x):
@@ -89,7 +158,9 @@ def test_the_front_runs_along_a_wall(kind, seed):
     }
     options = {"cheap": {"constraints": wall}, "Repair": {"constraints": wall, "handler": mt.Repair()}}
     f = Recorded(functions.get(kind, two_bowls))
-    front = mt.pareto(f, [3, 0], objectives=2, budget=400, seed=seed, **options.get(kind, {}))
+    front = mt.pareto(
+        f, [3, 0], objectives=2, budget=400 if kind == "failing" else 200, seed=seed, **options.get(kind, {})
+    )
     assert wall(front.x.T).max() <= 0
     assert front.hypervolume([2.5, 2.5]) > (0.75 if kind == "failing" else 0.97) * 4 * 5 / 6
     assert kind != "Repair" or wall(f.points.T).max() <= 0
@@ -126,11 +197,12 @@ def test_a_space_with_categories_has_a_front_of_dicts(seed):
     assert np.median([p["size"] for p in front.x]) == 20
 
 
-def test_a_long_front_is_thinned_evenly_and_keeps_its_ends(seed):
+def test_a_long_front_is_thinned_evenly_and_keeps_its_ends(seed, monkeypatch):
+    monkeypatch.setattr("mutandis.models.non_dominated.MOST_POINTS", 500)
     opt = mt.create("auto", [0.5], objectives=2)
-    t = np.random.default_rng(seed).random(7000)
+    t = np.random.default_rng(seed).random(700)
     opt.tell(t[:, None], np.column_stack([t, 1 - t]))
     kept = opt.result.fun[:, 0]
-    assert 2500 < len(kept) <= 5000
+    assert 250 < len(kept) <= 500
     assert (kept[0], kept[-1]) == (t.min(), t.max())
-    assert np.diff(kept).max() < 3e-3
+    assert np.diff(kept).max() < 3e-2

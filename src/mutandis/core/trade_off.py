@@ -10,6 +10,7 @@ from mutandis.core.side_results import SideResults
 from mutandis.models.non_dominated import NonDominated
 from mutandis.results.front import Front
 from mutandis.strategies.base import Strategy
+from mutandis.strategies.front.coordinator import FrontSearch
 
 # Objectives that do not conflict leave a few points that only rounding tells apart: up to so many, within this share of
 # the first step sizes and of 1. More points than that are a real front, in variables whose units are small.
@@ -23,6 +24,9 @@ def report(
     task = strategy.task
     front, variables = task.front, task.space.variables
     assert front is not None
+    with_penalties = len(front)
+    if isinstance(strategy, FrontSearch):
+        front = strategy.memory.front
     rows = _rows_to_report(front, variables.sigma0)
     notes = list(reasons.values()) or ["the run has not ended"]
     is_flat = best.is_flat and not front.varied
@@ -34,6 +38,8 @@ def report(
         notes.insert(0, "no two evaluations differed, so x is no better than any other point")
     elif noisy:
         notes.append("each value is one noisy evaluation, so the front looks better than it is")
+    if len(front) < with_penalties:
+        notes.append("points with a value far above all others were taken for failures, and are left out")
     return Front(
         x=variables.layout.present(variables.embed(front.x[rows])),
         fun=signs * front.values[rows],

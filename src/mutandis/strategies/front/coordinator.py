@@ -10,25 +10,25 @@ from mutandis.common.arrays import Array, Indices
 from mutandis.common.batch import Batch
 from mutandis.common.checks import count
 from mutandis.common.stored import keys
+from mutandis.local.precision import tiny_step
 from mutandis.local.run import is_possible
-from mutandis.models.archive import LARGEST, Archive
+from mutandis.models.archive import LARGEST
 from mutandis.step_size.protocol import StepSize
 from mutandis.strategies.evidence import Distribution, Evidence, evaluated
 from mutandis.strategies.front import variation
-from mutandis.strategies.front.places import Places
+from mutandis.strategies.front.gaps import Gaps
+from mutandis.strategies.front.memory import Memory, key_of, responses_of
 from mutandis.strategies.front.progress import Progress
 from mutandis.strategies.front.scale import Goal, Scale
 from mutandis.strategies.front.searches import TIE_BREAK, Searches
 from mutandis.strategies.front.shares import Shares, Source
-from mutandis.strategies.front.shell import Shell
-from mutandis.strategies.front.visits import Visits
+from mutandis.strategies.front.trust_regions import TrustRegions
 from mutandis.strategies.mechanisms import in_use
+from mutandis.strategies.scalable_cma import ScalableCMA
 from mutandis.strategies.task import Task
 
-# The latest points are kept for the models: at most so many, and so many numbers.
-MEMORY, MEMORY_NUMBERS = 2000, 2**21
-# Past this many variables, the models of a visit cost more than they gain.
-VISITS_UP_TO = 100
+# Past this many variables, the models of a trust region cost more than they gain.
+REGIONS_UP_TO = 100
 # This share of the mutations take their values from another point of the front.
 CROSSES = 0.4
 # What `ask()` gives after the opening. With more, a local search would get several points a round, and waste some.
@@ -38,18 +38,22 @@ RUNAWAY = 1e20
 # The objectives are scaled anew whenever the evaluations have grown by this share.
 RESCALE = 0.04
 # A run of CMA-ES has this many times the usual population, this share of the first step size, and so many
-# evaluations for each variable. Smaller or shorter runs stay in the local minima that the visits have found.
+# evaluations for each variable. Smaller or shorter runs stay in the local minima that the trust regions have found.
 CMA_POPULATION, CMA_SIGMA, CMA_RUN = 2, 0.5, 130
+# A mutation that is not new is mutated again, up to so many times.
+MUTATIONS = 10
+# The tag of a point that measures the noise. It follows those of the sources.
+NOISE_PROBE = len(Source)
 
 
 class Proposal(NamedTuple):
     x: Array
-    source: Source
+    tag: int
     note: float = 0.0
-    """The number of a local search's ticket, the number of a visit, or the width of a blend's gap."""
+    """The number of a ticket, a trust region or a probe; or the width of a blend's gap."""
 
 
-class FrontSearch(Shell):
+class FrontSearch(ScalableCMA):
     """What "auto" stands for when there are several objectives.
 
     | Source   | Its points                                       | They serve                            |
@@ -61,6 +65,8 @@ class FrontSearch(Shell):
     | mutation | a front's point with a few variables changed     | integers, categories, separable terms |
     | CMA-ES   | runs on a weighted sum                           | rugged problems                       |
 
+    The class is itself that CMA-ES, since the optimiser draws samples from a strategy's own distribution.
+
     Args:
         task: The problem in search coordinates.
         popsize: How many points `ask()` gives.
@@ -69,10 +75,7 @@ class FrontSearch(Shell):
         without: As for one objective. Only "trust_region" and "descent" make a difference here.
     """
 
-    stored = keys(
-        *("cma", "archive", "places", "visits", "searches", "shares", "progress"),
-        *("scale", "scaled_at", "goal", "left"),
-    )
+    stored = keys("memory", "gaps", "regions", "searches", "shares", "progress", "scale", "scaled_at", "goal", "left")
     working_version = 1
     several_objectives = True
 
@@ -85,19 +88,16 @@ class FrontSearch(Shell):
         restarts: bool | None = None,
         without: str | Sequence[str] = (),
     ) -> None:
-        super().__init__(task, None, step_size, restarts)
-        assert task.front is not None
+        super().__init__(task, step_size=step_size, restarts=restarts)
         n, m = task.dimension, task.objectives
         uses = {"trust_region", "descent"} & in_use(without)
         self.round_size = None if popsize is None else count("popsize", popsize)
-        self.front = task.front
-        self.archive = Archive(n, max(min(MEMORY, MEMORY_NUMBERS // n), 2))
-        """Its responses are the objectives, and then the constraints."""
-        self.places = Places(self.front, task.rng)
-        self.visits = Visits(task, self.archive)
-        self.searches = Searches(task, self.archive, uses)
+        self.memory = Memory(task)
+        self.gaps = Gaps(self.memory, task.rng)
+        self.regions = TrustRegions(task, self.memory)
+        self.searches = Searches(task, self.memory, uses)
         self.shares = Shares(n)
-        self.progress = Progress(self.front, n, task.rng)
+        self.progress = Progress(self.memory, n, task.rng)
         self.scale = Scale(np.zeros(m), np.ones(m))
         self.scaled_at = 0
         """`nfev` when that was measured."""
@@ -106,7 +106,7 @@ class FrontSearch(Shell):
         self.left = 0
         """The evaluations that its run has left."""
         self.has_searches = is_possible(uses, int(np.count_nonzero(~task.space.integer)))
-        self.has_visits = 0 < self.visits.modeller.n <= VISITS_UP_TO
+        self.has_regions = 0 < self.regions.surrogate.n <= REGIONS_UP_TO
         if self.has_searches:
             self.searches.open_at(None)
 
@@ -117,82 +117,110 @@ class FrontSearch(Shell):
         return self.round_size or (self.searches.wanted if self.searches.is_opening else ROUND)
 
     def breed(self, k: int) -> Array:
+        """A point's one trait is the note of its `Proposal`."""
         return np.zeros((k, 1))
 
+    def mutate(self, traits: Array) -> Array:
+        return self.mean + self.colour(self.rng.standard_normal((len(traits), self.n)))
+
     def start(self, known: Batch) -> None:
-        self.cma.start(known)
-        if self.has_searches:
+        super().start(known)
+        if self.has_searches and self.goal is None:  # or else it is only CMA-ES that begins again
             self.searches.open_at(known)
 
     def stop(self) -> dict[str, str]:
         variables = self.task.space.variables
-        if (np.abs(self.front.x[-1:] - variables.x0) > RUNAWAY * variables.sigma0).any():
+        if (np.abs(self.memory.front.x[-1:] - variables.x0) > RUNAWAY * variables.sigma0).any():
             return {"unbounded": "an objective seems unbounded: the front keeps growing away from the start"}
-        if self.progress.settled and not self.cma.restarts:
+        if self.progress.settled and not self.restarts:
             return {"settled": "the front has settled: it has hardly grown in the second half of the run"}
         return {}
 
     # What outlives the working state. The front itself is the task's.
 
     def known_points(self) -> Batch | None:
-        if not len(self.archive):
+        archive = self.memory.everything
+        if not len(archive):
             return None
-        objectives, constraints = np.split(self.archive.responses, [self.task.objectives], axis=1)
-        return evaluated(self.archive.x, objectives[:, 0], constraints, objectives)
+        objectives, constraints = np.split(archive.responses, [self.task.objectives], axis=1)
+        return evaluated(archive.x, objectives[:, 0], constraints, objectives)
 
     def distribution(self) -> Distribution | None:
-        return None if self.goal is None else Distribution.of(self.cma, self.cma.step_size)
+        return None if self.goal is None else Distribution.of(self, self.step_size)
 
     def rebuild(self, evidence: Evidence) -> None:
         """The models get their points back, and the searches go on after the opening. CMA-ES needs new weights."""
         points, nfev = evidence.points, self.task.nfev
         with np.errstate(all="ignore"):
-            self._remember(points.take(self.rng.permutation(len(points))))  # no end of the front is forgotten first
+            shuffled = points.take(self.rng.permutation(len(points)))  # no end of the front is forgotten first
+            self.memory.add(shuffled, np.ones(len(points), bool))
             self._keep_the_scale()
             if self.has_searches:
                 self.searches.skip_to(nfev)
-            self.progress.take_up(nfev, has_settled=evidence.converged)
+            self.progress.resume(nfev, has_settled=evidence.converged)
             if evidence.distribution is not None:
                 self.restart()
-                self.cma.step_size = evidence.distribution.step_size or self.cma.step_size
+                self.step_size = evidence.distribution.step_size or self.step_size
 
     # Points on their way out. The optimiser adds the samples of CMA-ES.
 
     def propose(self, k: int) -> tuple[Array, Indices, Array] | None:
         with np.errstate(all="ignore"):  # a model that is not finite proposes nothing
             self._keep_the_scale()
-            counts = self._deal(k)
-            proposals = []
-            if counts[Source.SEARCH]:
-                tickets = self.searches.propose(int(counts[Source.SEARCH]), self.scale)
-                proposals += [Proposal(ticket.x, Source.SEARCH, ticket.number) for ticket in tickets]
-            for source in (Source.PUSH, Source.FILL, Source.BLEND, Source.MUTATION):
-                proposals += [self._proposal(source) for _ in range(counts[source])]
-            if counts[Source.CMA] and self.left <= 0:
-                self.restart()
+            proposals = self._proposals(k)
         if not proposals:
             return None
-        traits = self.breed(len(proposals))
-        for row, proposal in zip(traits, proposals, strict=True):
-            row[:] = proposal.note
-        return np.array([p.x for p in proposals]), np.array([p.source for p in proposals], np.intp), traits
+        x, tags, notes = zip(*proposals, strict=True)
+        return np.array(x), np.array(tags, np.intp), np.array(notes, float)[:, None]
+
+    def _proposals(self, k: int) -> list[Proposal]:
+        """Up to `k` points, no two of which are the same."""
+        proposals = self._noise_probe()
+        counts = self._deal(k - len(proposals))
+        if wanted := int(counts[Source.SEARCH]):
+            tickets = self.searches.propose(wanted, self.scale)
+            proposals += [Proposal(ticket.x, Source.SEARCH, ticket.number) for ticket in tickets]
+            if len(self.memory.front):
+                counts[Source.FILL if self.has_regions else Source.BLEND] += wanted - len(tickets)
+        taken = {key_of(proposal.x) for proposal in proposals}
+        for source in (Source.PUSH, Source.FILL, Source.BLEND, Source.MUTATION):
+            for _ in range(counts[source]):
+                proposals.append(self._proposal(source, taken))
+                taken.add(key_of(proposals[-1].x))
+        if counts[Source.CMA] and self.left <= 0:
+            self.restart()
+        return proposals
+
+    def _noise_probe(self) -> list[Proposal]:
+        """A tiny step from a point of the front, if the run must settle and it is time to measure the noise."""
+        front, variables = self.memory.front, self.task.space.variables
+        if self.restarts or not self.progress.wants_a_probe or not len(front):
+            return []
+        row = self.gaps.any_point(self.scale)
+        x = variables.nearest(front.x[row] + tiny_step(front.x[row], variables.sigma0, self.rng))
+        if not (self.task.noisy or self._is_new(x, taken=set())):
+            return []
+        return [Proposal(x, NOISE_PROBE, self.progress.probe(front.values[row]))]
 
     def _keep_the_scale(self) -> None:
-        if self.task.nfev > (1 + RESCALE) * self.scaled_at and len(self.archive):
-            self.scale = Scale.of(self.front.columns, self.archive.responses[:, : self.task.objectives])
+        if self.task.nfev <= (1 + RESCALE) * self.scaled_at or not len(self.memory.everything):
+            return
+        self.memory.find_penalties()
+        if len(archive := self.memory.archive):
+            self.scale = Scale.of(self.memory.front.columns, archive.responses[:, : self.task.objectives])
             self.scaled_at = self.task.nfev
             self.progress.rescale(self.scale)
 
     def _deal(self, k: int) -> Indices:
         if self.searches.is_opening:
             return k * (np.arange(len(Source)) == Source.SEARCH)
-        able = np.full(len(Source), len(self.front) > 0)
+        able = np.full(len(Source), len(self.memory.front) > 0)
         able[Source.CMA] = True
         able[Source.SEARCH] = self.has_searches
-        able[[Source.PUSH, Source.FILL]] &= self.has_visits
+        able[[Source.PUSH, Source.FILL]] &= self.has_regions
         return self.shares.deal(k, self.task.nfev, able)
 
-    def _proposal(self, source: Source) -> Proposal:
+    def _proposal(self, source: Source, taken: set[str]) -> Proposal:
         """A point of `source`, or of the next simpler one if that has nothing new."""
         makers = {
             Source.PUSH: (self._push, self._fill, self._blend, self._cross),
@@ -202,30 +230,38 @@ class FrontSearch(Shell):
         }
         for make in makers[source]:
             proposal = make()
-            if proposal is not None and self._is_new(proposal.x):
+            if proposal is not None and self._is_new(proposal.x, taken):
                 return proposal
-        return self._repaired(variation.mutate(self._any_point(), self.task.space.variables, self.rng), Source.MUTATION)
+        return self._mutation(taken)
+
+    def _mutation(self, taken: set[str]) -> Proposal:
+        variables = self.task.space.variables
+        x = self._any_point()
+        for _ in range(1 if variables.integer.all() else MUTATIONS):  # the optimiser redraws a point of whole numbers
+            x = variation.repaired(variation.mutate(x, variables, self.rng), self.task)
+            if self._is_new(x, taken):
+                break
+        return Proposal(x, Source.MUTATION)
 
     def _push(self) -> Proposal | None:
-        visits, scale = self.visits, self.scale
-        step = visits.resume(fills=False) or visits.begin(self.places.any_gap(scale), scale, fills=False)
+        step = self.regions.resume(fills=False)
+        step = step or self.regions.begin(self.gaps.any_gap(self.scale), self.scale, fills=False)
         return None if step is None else Proposal(step[0], Source.PUSH, step[1])
 
     def _fill(self) -> Proposal | None:
-        visits, scale = self.visits, self.scale
-        step = visits.resume(fills=True) or visits.begin(self.places.wide_gap(scale), scale, fills=True)
+        step = self.regions.resume(fills=True)
+        step = step or self.regions.begin(self.gaps.wide_gap(self.scale), self.scale, fills=True)
         return None if step is None else Proposal(step[0], Source.FILL, step[1])
 
     def _blend(self) -> Proposal | None:
-        variables = self.task.space.variables
-        near, far = self.places.wide_gap(self.scale)
+        front, variables = self.memory.front, self.task.space.variables
+        near, far = self.gaps.wide_gap(self.scale)
         if near == far:
-            return self._repaired(
-                variation.extend(self.front.x[near], self._any_point(), variables, self.rng), Source.BLEND
-            )
-        x = variation.blend(self.front.x[near], self.front.x[far], variables, self.rng)
-        width = np.abs((self.front.values[far] - self.front.values[near]) / self.scale.ranges)
-        return self._repaired(x, Source.BLEND, min(float(np.sort(width)[-2]), 1.0))
+            return self._repaired(variation.extend(front.x[near], self._any_point(), variables, self.rng), Source.BLEND)
+        x = variation.blend(front.x[near], front.x[far], variables, self.rng)
+        extents = np.abs((front.values[far] - front.values[near]) / self.scale.ranges)
+        width = float(np.sort(extents)[-2])  # a gap that is wide in only one objective hides no volume
+        return self._repaired(x, Source.BLEND, min(width, 1.0))
 
     def _cross(self) -> Proposal | None:
         if self.rng.random() >= CROSSES:
@@ -233,24 +269,22 @@ class FrontSearch(Shell):
         return self._repaired(variation.cross(self._any_point(), self._any_point(), self.rng), Source.MUTATION)
 
     def _any_point(self) -> Array:
-        return self.front.x[self.places.any_point(self.scale)]
+        return self.memory.front.x[self.gaps.any_point(self.scale)]
 
     def _repaired(self, x: Array, source: Source, note: float = 0.0) -> Proposal:
         return Proposal(variation.repaired(x, self.task), source, note)
 
-    def _is_new(self, x: Array) -> bool:
-        """Whether `x` has not been asked lately."""
-        tables = (self.archive.x, self.front.x, self.task.pending.x)
-        return not any((known[known[:, 0] == x[0]] == x).all(axis=1).any() for known in tables)
+    def _is_new(self, x: Array, taken: set[str]) -> bool:
+        """Whether `x` has not been asked, and is not among the points `taken` for this round."""
+        return not (key_of(x) in taken or self.memory.is_evaluated(x) or self.memory.is_pending(x))
 
     # Results on their way back.
 
     def receive(self, told: Batch) -> Batch:
         with np.errstate(all="ignore"):
-            worth_keeping = self.searches.receive(told, told.tags == Source.SEARCH)
-            responses = np.hstack([told.outputs, np.maximum(told.constraints, -LARGEST)])
-            if worth_keeping.any():
-                self._remember(told.take(worth_keeping))
+            as_told, told = told, self._with_penalties_failed(told)
+            self.memory.add(as_told, self.searches.receive(told) & (told.tags != NOISE_PROBE))
+            responses = responses_of(told)
             for i in range(len(told)):
                 self._follow(told.x[i].copy(), responses[i].copy(), told.tags[i], told.traits[i, 0], len(told))
             self.progress.look(self.task.nfev, self.scale)
@@ -258,38 +292,45 @@ class FrontSearch(Shell):
             if self.goal is not None and len(samples):
                 samples.values = self.goal(samples.outputs)
                 self.left -= len(samples)
-        return self.cma.receive(samples)
+        return super().receive(samples)
 
-    def _remember(self, told: Batch) -> None:
-        self.archive.add(dataclasses.replace(told, constraints=np.hstack([told.outputs[:, 1:], told.constraints])))
+    def _with_penalties_failed(self, told: Batch) -> Batch:
+        failed = self.memory.are_penalties(told.outputs)
+        if not failed.any():
+            return told
+        outputs = np.where(failed[:, None], np.inf, told.outputs)
+        return dataclasses.replace(told, values=outputs[:, 0].copy(), outputs=outputs)
 
     def _follow(self, x: Array, responses: Array, source: int, note: float, latest: int) -> None:
         """Tell the parts what has become of one of the `latest` points."""
-        entered = bool((self.front.x[-latest:] == x).all(axis=1).any())
+        entered = bool((self.memory.front.x[-latest:] == x).all(axis=1).any())
         values = responses[: self.task.objectives]
-        self.shares.note_gain(source, self.progress.gain(values, self.scale) if entered else 0.0)
         failed = not (np.abs(responses) <= LARGEST).all()
-        if failed and self.has_visits:
-            self.visits.modeller.note_failure(x)
+        if source == NOISE_PROBE:
+            if not failed:
+                self.progress.note_probe(int(note), values)
+            return
+        self.shares.note_gain(source, self.progress.gain(values, self.scale) if entered else 0.0)
         if source == Source.BLEND:
             self.shares.note_blend(note, entered)
         elif source in (Source.PUSH, Source.FILL):
-            self.visits.receive(int(note), x, None if failed else responses, entered)
+            self.regions.receive(int(note), x, None if failed else responses, entered)
 
     # CMA-ES.
 
     def update(self, generation: Batch) -> None:
-        self.cma.update(dataclasses.replace(generation, traits=generation.traits[:, :0]))
+        super().update(dataclasses.replace(generation, traits=generation.traits[:, :0]))
 
     def restart(self) -> bool:
         """Begin a run on new weights, from the front's best point for them."""
-        task, cma = self.task, self.cma
+        task, front = self.task, self.memory.front
         self.goal = Goal(self.scale, self.rng.dirichlet(np.full(task.objectives, 2.0)) + TIE_BREAK)
-        if len(self.front):
+        if len(front):
             task.space.relax()
-            mean = task.space.to_search(self.front.x[self.goal(self.front.values).argmin()].copy(), task.start)
+            best = front.x[self.goal(front.values).argmin()]
+            mean = task.space.to_search(best.copy(), task.start)
         else:
-            mean = cma.random_start(task.start)
-        cma.begin(mean, CMA_SIGMA * task.sigma, CMA_POPULATION * cma.first_popsize)
+            mean = self.random_start(task.start)
+        self.begin(mean, CMA_SIGMA * task.sigma, CMA_POPULATION * self.first_popsize)
         self.left = CMA_RUN * self.n
         return True

@@ -5,14 +5,13 @@ import math
 import numpy as np
 
 from mutandis.common.arrays import Array, lapack
-from mutandis.common.stored import keys
-from mutandis.models.archive import Archive
 from mutandis.models.least_change import LeastChange
 from mutandis.models.least_distance import box_rows
 from mutandis.models.quadratic import coefficients, fit_quadratic
 from mutandis.models.regression import regress
 from mutandis.models.trust_step import Model, ball_step, constrained_ball_step
 from mutandis.space.variables import Variables
+from mutandis.strategies.front.memory import Memory
 
 # A fine model nearly interpolates this many points for each coefficient, and at most so many, which bounds its cost.
 FINE, MOST_POINTS = 1.5, 150
@@ -22,19 +21,17 @@ COARSE = 8
 FULL_UP_TO = 15
 # Points nearer than this share of the radius are the centre, as far as a model can tell.
 TOO_NEAR = 1e-5
-# So many of the latest failures are remembered.
-FAILURES = 200
 # A wall is a plane between the nearest failures and successes, so many of each for a variable, that parts this share.
 WALL_POINTS, PARTED = 4, 0.8
+# It is only sought if a failure lies within this many radii.
+WALL_WITHIN = 2
 
 
-class Modeller:
+class Surrogate:
     """Fits to the archive, in z, where the numbers move by radius·sigma0·z. Categories are held."""
 
-    stored = keys("failures")
-
-    def __init__(self, archive: Archive, variables: Variables) -> None:
-        self._archive = archive
+    def __init__(self, memory: Memory, variables: Variables) -> None:
+        self._memory = memory
         self.numbers = variables.levels == 0
         """The variables that have an order."""
         self.units = variables.sigma0[self.numbers]
@@ -42,34 +39,33 @@ class Modeller:
         self._lower = variables.lower[self.numbers]
         self._upper = variables.upper[self.numbers]
         self._full = self.n <= FULL_UP_TO
-        self.failures: Array = np.empty((0, len(variables.x0)))
-
-    def note_failure(self, x: Array) -> None:
-        self.failures = np.vstack([self.failures[1 - FAILURES :], x])
 
     def offset(self, x: Array, centre: Array) -> Array:
         """From `centre` to the point or rows `x`, in first step sizes."""
-        return (x - centre if self.n == len(centre) else (x - centre)[..., self.numbers]) / self.units
+        return (x - centre)[..., self.numbers] / self.units
 
     def neighbourhood(self, x: Array, coarse: bool) -> float | None:
         """The distance within which `x` has points enough for a slope; None if a model would have too few."""
         squares = self._squares(x, nearest=0.0)
         rank = self.n * (COARSE if coarse else 1)
         needed = max(rank, 2 * coefficients(self.n, self._full)) if coarse else rank
-        return math.sqrt(np.partition(squares, rank)[rank]) if np.count_nonzero(squares < np.inf) > needed else None
+        if np.count_nonzero(squares < np.inf) <= needed:
+            return None
+        return math.sqrt(np.partition(squares, rank)[rank])
 
     def fit(self, x: Array, responses: Array, radius: float, coarse: bool) -> Model | None:
         """The models around `x`, which has these `responses`; None if the points make none."""
         squares = self._squares(x, TOO_NEAR * radius)
-        most = COARSE * coefficients(self.n, self._full)
-        if not coarse:
+        if coarse:
+            most = COARSE * coefficients(self.n, self._full)
+        else:
             most = min(int(FINE * coefficients(self.n, full=True)), max(MOST_POINTS, 3 * self.n))
         rows = np.argpartition(squares, most)[:most] if len(squares) > most else np.arange(len(squares))
         rows = rows[squares[rows] < np.inf]
         if not len(rows):
             return None
-        z = self.offset(self._archive.x[rows], x) / radius
-        changes = self._archive.responses[rows] - responses
+        z = self.offset(self._memory.archive.x[rows], x) / radius
+        changes = self._memory.archive.responses[rows] - responses
         if coarse:
             distances = np.sqrt(squares[rows])
             fit = fit_quadratic(z, changes, 1 / (0.3 + distances / np.median(distances)) ** 2, self._full)
@@ -82,10 +78,12 @@ class Modeller:
     def wall(self, x: Array, radius: float) -> Model | None:
         """A linear constraint that keeps a step from `x` out of a region of failures; None if none is in sight."""
         count = WALL_POINTS * (self.n + 1)
-        if len(self.failures) <= self.n:
+        failures = self._memory.failures
+        if len(failures) <= self.n:
             return None
-        failed, sound = (_nearest(self.offset(known, x) / radius, count) for known in (self.failures, self._archive.x))
-        if np.linalg.norm(failed[0]) > 2:
+        failed = _nearest(self.offset(failures, x) / radius, count)
+        sound = _nearest(self.offset(self._memory.archive.x, x) / radius, count)
+        if np.linalg.norm(failed[0]) > WALL_WITHIN:
             return None
         terms = np.column_stack([np.ones(len(failed) + len(sound)), np.vstack([failed, sound])])
         labels = np.repeat([1.0, -1.0], [len(failed), len(sound)])
@@ -111,7 +109,7 @@ class Modeller:
 
     def _squares(self, x: Array, nearest: float) -> Array:
         """The squared distance of each point of the archive; +inf for those that a model cannot use."""
-        known = self._archive.x
+        known = self._memory.archive.x
         z = self.offset(known, x)
         squares = np.einsum("ij,ij->i", z, z)
         squares[squares <= nearest**2] = np.inf

@@ -18,7 +18,10 @@ from mutandis.local.run import LocalRun
 from mutandis.local.staged import is_informative
 from mutandis.models.archive import Archive
 from mutandis.strategies.evidence import evaluated
+from mutandis.strategies.front.memory import Memory, key_of
 from mutandis.strategies.front.scale import LEAST_TRADE, Goal, Scale
+from mutandis.strategies.front.shares import Source
+from mutandis.strategies.front.variation import repaired
 from mutandis.strategies.task import Task
 
 # The evaluations of a search, in units of n + 1: for each end and for each sum in the opening, and for later ones.
@@ -27,6 +30,10 @@ FOR_AN_END, FOR_A_SUM, LATER = 3.5, 2.5, 10.0
 OPENING_STEP, LATER_STEP = 0.5, 0.1
 # The weight of the other objectives at an end. It picks the best of the points that are equal in the one.
 TIE_BREAK = LEAST_TRADE / 10
+# The opening is given up after this many times its planned evaluations.
+OVERRUN = 3
+# One call asks the searches so often for a point that is not known.
+TRIES = 20
 
 
 class Searches:
@@ -34,11 +41,9 @@ class Searches:
 
     stored = keys("landscape", held="_held") | keys("local", "number", "tickets", "goal", "begun", "quota")
 
-    def __init__(self, task: Task, archive: Archive, uses: Collection[str]) -> None:
-        assert task.front is not None
+    def __init__(self, task: Task, memory: Memory, uses: Collection[str]) -> None:
         self._task = task
-        self._front = task.front
-        self._archive = archive
+        self._memory = memory
         self._m = task.objectives
         self._uses = uses
         self._variables = variables = task.space.variables
@@ -53,7 +58,8 @@ class Searches:
         self._unit = reals + 1
         # With more than two objectives, a corner of the front may be best in one of them, or in all but one.
         alone = np.eye(self._m)
-        self._opening = np.vstack([alone, np.ones(2) if self._m == 2 else 1 - alone + TIE_BREAK])
+        sums = np.ones(2) if self._m == 2 else 1 - alone + TIE_BREAK
+        self._opening = np.vstack([alone, sums])
         self.goal = Goal(Scale(np.zeros(self._m), np.ones(self._m)), np.eye(self._m)[0])
         self.begun = 0
         """How many searches have begun."""
@@ -63,9 +69,11 @@ class Searches:
     @property
     def is_opening(self) -> bool:
         """Whether the opening is under way. It is given up if its points do not come back."""
-        if self.local is None or self._task.nfev > 3 * len(self._opening) * FOR_AN_END * self._unit:
+        if self.local is None or self._task.nfev > OVERRUN * len(self._opening) * FOR_AN_END * self._unit:
             return False
-        return self.begun + self._is_idle <= len(self._opening)
+        more_to_begin = self.begun < len(self._opening)
+        last_still_running = self.begun == len(self._opening) and not self._is_idle
+        return more_to_begin or last_still_running
 
     def open_at(self, known: Batch | None) -> None:
         """Begin the opening at the first of the `known` points, or at `x0`."""
@@ -87,32 +95,67 @@ class Searches:
         return 1 if self.local is None else self.local.wanted
 
     def propose(self, k: int, scale: Scale) -> list[Ticket]:
-        """Up to `k` points."""
-        proposals = []
-        for _ in range(len(self._opening) + 1):  # a search may turn out to have ended
+        """Up to `k` new points. Of any other that it wants, a search gets the result that is known or under way."""
+        tickets: list[Ticket] = []
+        for _ in range(TRIES):
             if self._is_idle:
                 self._begin_next(scale)
-            if self.local is not None and ((proposals := self.local.propose(k)) or not self.local.ended):
+            if self.local is None:
+                continue
+            proposals = self.local.propose(k)
+            is_waiting = not proposals and not self.local.ended
+            issued = [ticket for x, note in proposals if (ticket := self._issue(x, Claim(self.number, note)))]
+            self.tickets.send(issued)
+            tickets = [ticket for ticket in issued if not self._memory.is_pending(ticket.x)]
+            if tickets or is_waiting:
                 break
-        tickets = [self.tickets.issue(x, Claim(self.number, note)) for x, note in proposals]
-        self.tickets.send(tickets)
         return tickets
 
-    def receive(self, told: Batch, is_own: Mask) -> Mask:
-        """Take in results, and say which are far enough from others to be worth modelling."""
-        numbers = np.where(is_own, told.traits[:, 0], 0).astype(int).tolist()
-        claims = [self.tickets.close(number) for number in numbers]
-        informative = np.array([not own or is_informative(own[0].note) for own in claims])
-        rows = np.array([row for row, own in enumerate(claims) if own and own[0].search == self.number], np.intp)
-        if self.local is not None and len(rows):
+    def receive(self, told: Batch) -> Mask:
+        """Take in any results, and say which are far enough from others to be worth modelling."""
+        claims = [self.tickets.close(self._ticket_number(told, row)) for row in range(len(told))]
+        informative = np.array([not own or is_informative(own[0].note) for own in claims], bool)
+        present = [(row, claim) for row, own in enumerate(claims) for claim in own if claim.search == self.number]
+        if self.local is not None and present:
+            rows = np.array([row for row, _ in present], np.intp)
             seen = self._seen(told.take(rows))
             self.nearby.add(seen.take(informative[rows]))
-            self.local.receive(seen, [claims[row][0].note for row in rows])
+            self.local.receive(seen, [claim.note for _, claim in present])
         for lost in self.tickets.close_lost(makes_room=True):
-            if self.local is not None and lost.claims[0].search == self.number:
-                failed = evaluated(lost.x[None], np.array([np.inf]), np.empty((1, 0)))
-                self.local.receive(failed, [lost.claims[0].note])
+            for claim in lost.claims:
+                self._answer(lost.x, None, claim)
         return informative
+
+    def _ticket_number(self, told: Batch, row: int) -> int:
+        """That of a result, whichever source asked for it; 0 if it has none."""
+        if told.tags[row] == Source.SEARCH:
+            return int(told.traits[row, 0])
+        ticket = self.tickets.under_way(key_of(told.x[row]))
+        return 0 if ticket is None else ticket.number
+
+    def _issue(self, x: Array, claim: Claim) -> Ticket | None:
+        """A new ticket for `x`; None if its result is known, or it has one."""
+        if self._task.handler.feasible_only:
+            x = repaired(x, self._task)
+        if self._memory.is_evaluated(x):
+            self._answer(x, self._memory.responses_at(x), claim)
+            return None
+        if (ticket := self.tickets.under_way(key_of(x))) is not None:
+            ticket.claims.append(claim)
+            return None
+        return self.tickets.issue(x, claim, key_of(x))
+
+    def _answer(self, x: Array, responses: Array | None, claim: Claim) -> None:
+        """Give the present search a result without an evaluation. None is a failure."""
+        if self.local is None or claim.search != self.number:
+            return
+        if responses is None:
+            result = evaluated(x[None], np.array([np.inf]), np.empty((1, 0)))
+        else:
+            result = evaluated(x[None], self.goal(responses[None, : self._m]), responses[None, self._m :])
+            if is_informative(claim.note) and not (self.nearby.x == x).all(axis=1).any():
+                self.nearby.add(result)
+        self.local.receive(result, [claim.note])
 
     @property
     def _is_idle(self) -> bool:
@@ -151,7 +194,7 @@ class Searches:
 
     def _go_on(self, goal: Goal, step: float, quota: float) -> None:
         """Search from the best known point, with the points around it."""
-        archive, front, m = self._archive, self._front, self._m
+        archive, front, m = self._memory.archive, self._memory.front, self._m
         if not len(archive):
             self._start_anew(goal, quota)
             return

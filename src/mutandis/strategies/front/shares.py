@@ -26,13 +26,15 @@ LATE = (0.0, 0.25, 0.25, 0.2, 0.1, 0.2)
 LATE_FROM = 100
 RUGGED = (0.75, 0.06, 0.04, 0.02, 0.04, 0.09)
 # A problem is smooth if blends fill this much of the gaps that they are tried on, and rugged below the second share.
-SMOOTH_ABOVE, ROUGH_BELOW = 0.6, 0.25
+SMOOTH_ABOVE, RUGGED_BELOW = 0.6, 0.25
 # Each blend leaves this much weight to the earlier ones. Before the first, smoothness is assumed with this weight.
 BLEND_MEMORY, PRESUMPTION = 0.95, 0.3
 # This share goes by the hypervolume that sources have lately gained. Searches, which gain by rare leaps, get none.
 EARNED = 0.4
 # Each evaluation of a source leaves this much weight to its earlier gains.
 GAIN_MEMORY = 0.97
+# CMA-ES gets this much more while another source cannot work.
+STAND_IN = 0.2
 
 
 class Shares:
@@ -52,13 +54,15 @@ class Shares:
     def deal(self, k: int, nfev: int, able: Mask) -> Indices:
         """How many of `k` points go to each source. Only those that are `able` get any."""
         shares = self._shares(nfev) * able
-        shares[Source.CMA] += 0.0 if able.all() else 0.2  # it stands in for any
+        if not able.all():
+            shares[Source.CMA] += STAND_IN
         shares /= shares.sum()
         self.credits = self.credits * able + k * shares
         counts = np.floor(self.credits).clip(0).astype(np.intp)
-        while (missing := k - counts.sum()) != 0:
-            owed = np.where(able if missing > 0 else counts > 0, self.credits - counts, np.nan)
-            counts[np.nanargmax(owed) if missing > 0 else np.nanargmin(owed)] += np.sign(missing)
+        while counts.sum() < k:
+            counts[np.where(able, self.credits - counts, -np.inf).argmax()] += 1
+        while counts.sum() > k:
+            counts[np.where(counts > 0, self.credits - counts, np.inf).argmin()] -= 1
         self.credits -= counts
         return counts
 
@@ -74,8 +78,8 @@ class Shares:
 
     def _shares(self, nfev: int) -> Array:
         lateness = min(nfev / (LATE_FROM * self._n), 1.0)
-        roughness = min(max((SMOOTH_ABOVE - self.smoothness) / (SMOOTH_ABOVE - ROUGH_BELOW), 0.0), 1.0)
-        mix = [(1 - roughness) * (1 - lateness), (1 - roughness) * lateness, roughness]
+        ruggedness = min(max((SMOOTH_ABOVE - self.smoothness) / (SMOOTH_ABOVE - RUGGED_BELOW), 0.0), 1.0)
+        mix = [(1 - ruggedness) * (1 - lateness), (1 - ruggedness) * lateness, ruggedness]
         shares: Array = np.dot(mix, [EARLY, LATE, RUGGED])
         merits = self.gains * (np.arange(len(Source)) != Source.SEARCH)
         if not merits.any():

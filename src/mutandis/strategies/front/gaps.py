@@ -7,7 +7,7 @@ import numpy as np
 from mutandis.common.arrays import Array
 from mutandis.common.stored import keys
 from mutandis.models.archive import LARGEST
-from mutandis.models.non_dominated import NonDominated
+from mutandis.strategies.front.memory import Memory
 from mutandis.strategies.front.scale import Scale, directions, reaches
 
 # The widest gap is sought among those that so many rays hit.
@@ -27,36 +27,37 @@ class Gap(NamedTuple):
     far: int
 
 
-class Places:
+class Gaps:
     """Picks points and gaps of the front by random rays from the reference point, so that crowding attracts none."""
 
-    stored = keys("visited")
+    stored = keys("tried")
 
-    def __init__(self, front: NonDominated, rng: np.random.Generator) -> None:
-        self._front = front
+    def __init__(self, memory: Memory, rng: np.random.Generator) -> None:
+        self._memory = memory
         self._rng = rng
-        self.visited: Array = np.empty((0, len(front.columns)))
+        self.tried: Array = np.empty((0, len(memory.ceilings)))
         """The values in the middle of the latest gaps."""
 
     def any_point(self, scale: Scale) -> int:
         """The row of the point that one ray hits."""
-        depths = scale.depths(self._front.columns)
+        depths = scale.depths(self._memory.front.columns)
         return int(reaches(depths, directions(1, len(depths), self._rng)).argmax())
 
     def any_gap(self, scale: Scale) -> Gap:
         """The gap that one ray hits."""
-        return self._gaps(scale.depths(self._front.columns), 1)[0][0]
+        return self._gaps(scale.depths(self._memory.front.columns), 1)[0][0]
 
     def wide_gap(self, scale: Scale) -> Gap:
         """A gap that is worth filling."""
-        gaps, heights = self._gaps(scale.depths(self._front.columns), RAYS)
-        ends = self._front.values[np.array(gaps)].clip(-LARGEST, LARGEST)
-        middles = ends.mean(axis=1)
-        widths = np.maximum(np.abs((ends[:, 0] - ends[:, 1]) / scale.ranges).max(axis=1), heights)
-        distances = np.abs((self.visited - middles[:, None]) / scale.ranges).max(axis=2)
-        visits = (distances <= SAME_GAP * widths[:, None]).sum(axis=1)
-        best = int((heights / (1 + visits) ** 2).argmax())
-        self.visited = np.vstack([self.visited[1 - REMEMBERED :], middles[best]])
+        gaps, heights = self._gaps(scale.depths(self._memory.front.columns), RAYS)
+        sides = self._memory.front.values[np.array(gaps)].clip(-LARGEST, LARGEST)
+        middles = sides.mean(axis=1)
+        extents = np.abs((sides[:, 0] - sides[:, 1]) / scale.ranges)
+        widths = np.maximum(extents.max(axis=1), heights)
+        distances = np.abs((self.tried - middles[:, None]) / scale.ranges).max(axis=2)
+        attempts = (distances <= SAME_GAP * widths[:, None]).sum(axis=1)
+        best = int((heights / (1 + attempts) ** 2).argmax())
+        self.tried = np.vstack([self.tried[1 - REMEMBERED :], middles[best]])
         return gaps[best]
 
     def _gaps(self, depths: Array, count: int) -> tuple[list[Gap], Array]:
@@ -67,6 +68,7 @@ class Places:
         # A ray leaves the near point's box through the face of one objective. The far point is better in that.
         faces = (depths[:, near].T / rays).argmin(axis=1)
         is_better = depths[faces] > depths[faces, near][:, None]
-        far = np.where(is_better.any(axis=1), np.where(is_better, lengths, -np.inf).argmax(axis=1), near)
+        longest_better = np.where(is_better, lengths, -np.inf).argmax(axis=1)
+        far = np.where(is_better.any(axis=1), longest_better, near)
         heights = np.where(far == near, BEYOND, depths[faces, far] - depths[faces, near])
         return list(map(Gap, near.tolist(), far.tolist())), heights
