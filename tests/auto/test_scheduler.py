@@ -54,7 +54,7 @@ class Race:
     """A climber that has found the value 10, and a swarm."""
 
     def __init__(self, budget=1000):
-        self.context = mt.create("auto", [0.0, 0.0], budget=budget, seed=1)._engine.strategy.context
+        self.context = mt.create("auto", np.zeros(4), budget=budget, seed=1)._engine.strategy.context
         lanes = [Lane((Climber,), 1, 3, NeededOnce), Lane((Swarm,), 2, 8, Endless)]
         self.scheduler = Scheduler(self.context, lanes)
         self.climber = self.next().search
@@ -67,7 +67,7 @@ class Race:
         return next((slot for slot in (self.scheduler.finisher, *self.scheduler.slots) if slot.search is search), None)
 
     def finds(self, search, value):
-        self.context.best.offer(evaluated(np.full((1, 2), value), np.array([value]), np.empty((1, 0))))
+        self.context.best.offer(evaluated(np.full((1, 4), value), np.array([value]), np.empty((1, 0))))
         self.scheduler.note_record(self.slot_of(search).number)
         search.say(value=value)
 
@@ -139,13 +139,21 @@ def test_a_record_is_not_checked_while_it_is_new():
     assert isinstance(race.next().search, CheckSearch)
 
 
+def test_an_ample_budget_pays_for_the_check_at_once():
+    race = Race(budget=5000)
+    race.serve(100)
+    race.finds(race.climber, 9.0)
+    race.climber.say(state=State.ENDED)
+    assert isinstance(race.next().search, CheckSearch)
+
+
 def test_the_end_of_the_budget_goes_to_polishing_the_winner():
     race = Race(budget=400)
     swarm = race.level_off()
     race.finds(swarm, 5.0)
     assert not any(isinstance(search, LocalSearch) for search in race.serve(340 - race.context.task.nfev))
     polish = race.next().search
-    assert isinstance(polish, LocalSearch) and polish.start.position.x.tolist() == [5, 5]
+    assert isinstance(polish, LocalSearch) and polish.start.position.x.tolist() == [5] * 4
     assert set(race.serve(60)) == {polish}
 
 
