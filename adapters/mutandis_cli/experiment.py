@@ -75,7 +75,7 @@ def tell(study: Study, path: Path | None) -> None:
         if deleted:
             note(f"No longer waiting for id {listed(row.id for row in deleted)}, which the table has lost.")
         if found.partial:
-            note(f"Still waiting for the other results of row {listed(found.partial)}.")
+            note(f"Still waiting for the other results in {sheet.table.path}, row {listed(found.partial)}.")
         sheet.warn_if_open("What you have not saved there was not read.")
         if is_own:
             _note_missing_rows(state, sheet, found.places)

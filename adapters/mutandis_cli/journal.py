@@ -113,6 +113,11 @@ class Journal:
                 return self.lines[index + 1 :]
         return None
 
+    def last_evaluated(self) -> Row | None:
+        """The latest result that came from the program, as it was read then."""
+        told = (row for line in reversed(self.lines) if line.get("event") == Event.TOLD for row in rows_of(line))
+        return next((row for row in told if row.status is Status.DONE and not row.source), None)
+
     def _apply(self, line: dict[str, Any]) -> None:
         if line.get("format", FORMAT) > FORMAT:
             raise Refused(f"{self.path} comes from a later release; upgrade mutandis")

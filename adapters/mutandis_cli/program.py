@@ -103,6 +103,9 @@ def _prepare(study: Study, point: Point, folder: Path) -> None:
             shutil.copytree(source, folder / place, dirs_exist_ok=True)
         else:
             shutil.copy(source, folder / place)
+    for output in study.outputs:
+        if output.file is not None and (folder / output.file).is_file():
+            (folder / output.file).unlink()  # an old result in a copied folder must not pass for this one
     for place, template in program.templates.items():
         (folder / place).unlink(missing_ok=True)
         (folder / place).write_bytes(templates.fill(template.text, study.starts | point).encode(template.encoding))

@@ -1,5 +1,6 @@
 """`mutandis try` and `mutandis run`."""
 
+import math
 import shlex
 import shutil
 import sys
@@ -16,7 +17,7 @@ import mutandis as mt
 from mutandis_cli import program, report
 from mutandis_cli.journal import Event, Row, Status
 from mutandis_cli.messages import Refused, counted, note
-from mutandis_cli.outputs import Outcome
+from mutandis_cli.outputs import Outcome, read_outputs
 from mutandis_cli.sheet import Sheet
 from mutandis_cli.signals import held_signals
 from mutandis_cli.state import State, opened
@@ -44,9 +45,8 @@ def try_start(study: Study) -> bool:
     outcome = program.evaluate(study, study.start, folder) or Outcome(failure="it was stopped from outside")
     for output in study.outputs:
         if output.name in outcome.values:
-            print(
-                f"  {report.output_as_text(output, outcome.values[output.name])}, from {outcome.sources[output.name]}"
-            )
+            text = report.output_as_text(output, outcome.values[output.name])
+            print(f"  {text}, from {outcome.sources[output.name]}")
     if outcome.failure:
         note(f"The evaluation in {folder} failed: {outcome.failure}")
     return not outcome.failure
@@ -61,7 +61,7 @@ def run(study: Study, address: str | None) -> bool:
     if workers is not None and not 0 < workers <= MAX_WORKERS:
         raise Refused(f"workers must be from 1 to {MAX_WORKERS}, or -1 for one on each core, not {workers}")
     with opened(study) as state:
-        Sheet.own(study)  # refuses a file of that name which is something else
+        _check_outputs_read_as_before(state)
         _forgive_a_false_start(state)
         study.beside(".runs").mkdir(exist_ok=True)
         with _cluster(address, workers) if address else _threads(workers or 1) as (executor, size):
@@ -71,6 +71,21 @@ def run(study: Study, address: str | None) -> bool:
         if loop.breakdown:
             note(loop.breakdown)
         return state.optimizer.result.success and not loop.breakdown
+
+
+def _check_outputs_read_as_before(state: State) -> None:
+    """Refuse to mix old results with those of another pattern, key, column or measured table."""
+    study, row = state.study, state.journal.last_evaluated()
+    if row is None:
+        return
+    now = read_outputs(study, state.folder(row)).values  # none, if the folder has been removed
+    for name in (output.name for output in study.outputs if output.has_role):
+        if name in now and name in row.values and not math.isclose(now[name], row.values[name], rel_tol=1e-6):
+            raise Refused(
+                f"outputs.{name} was {row.values[name]:.7g} in {state.folder(row)}, and is now read as "
+                f"{now[name]:.7g} there, so the results so far do not suit {study.path}. Undo the change to that "
+                "output or to its measured data, or copy the file to a new name for a new study"
+            )
 
 
 def _forgive_a_false_start(state: State) -> None:

@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from mutandis_cli.journal import Row, Status
-from mutandis_cli.messages import Refused, note, suggestion
+from mutandis_cli.messages import Refused, listed, note, suggestion
 from mutandis_cli.notation import GAPS, is_rounded
 from mutandis_cli.study import Output, Study
-from mutandis_cli.table import Table, as_cell, folded, new_table, read_table
+from mutandis_cli.table import NoHeader, Table, as_cell, folded, new_table, read_table
 
 # What may stand in place of a result. A reason may follow.
 WORDS = {Status.SKIPPED: re.compile(r"skip(ped)?\b"), Status.FAILED: re.compile(r"(fail(ed|ure)?|nan)\b")}
@@ -54,9 +54,18 @@ class Sheet:
         """`study.csv`, or a header for it if there is none yet."""
         path = study.beside(".csv")
         if path.exists() and path.stat().st_size:
-            return cls.read(study, path)
+            try:
+                return cls.read(study, path)
+            except NoHeader as error:
+                raise _foreign_table(str(error)) from None
         options = [str(option) for keys in study.variables.values() for option in keys.get("options", ())]
         return cls(study, new_table(path, _names(study), options))
+
+    def check_is_own(self) -> None:
+        """Refuse a file that only shares the study's name, before anything is added to it."""
+        always = [name for name, keys in self.study.variables.items() if "when" not in keys]
+        if lacking := [name for name in always if self.columns[name] is None]:
+            raise _foreign_table(f"{self.table.path} has no column for {listed(lacking)}")
 
     def ids(self) -> dict[str, int]:
         """The index of each row that has an id."""
@@ -152,19 +161,21 @@ class Sheet:
         options = self.study.variables[name].get("options")
         if options is None:
             return self._number(name, cell)
-        for is_meant in (
-            lambda option: str(option).strip() == cell,
-            lambda option: folded(str(option)) == folded(cell),
-            lambda option: float(option) == float(self._number(name, cell)),
-            lambda option: isinstance(option, float) and is_rounded(self._number(name, cell), option),
-        ):
-            meant = []
-            for option in options:
-                with suppress(ValueError):
-                    meant += [option] * is_meant(option)
+        for meant in self._readings(name, cell, options):
             if len(meant) == 1:
                 return meant[0]
         raise ValueError(f"{cell!r:.60} is not one of the options; {suggestion(cell, map(str, options))}")
+
+    def _readings(self, name: str, cell: str, options: list[Any]) -> Iterator[list[Any]]:
+        """The options that a cell may stand for, from the strictest reading to the loosest."""
+        yield [option for option in options if str(option).strip() == cell]
+        yield [option for option in options if folded(str(option)) == folded(cell)]
+        try:
+            number = self._number(name, cell)
+        except ValueError:
+            return
+        yield [option for option in options if _as_number(option) == float(number)]
+        yield [option for option in options if isinstance(option, float) and is_rounded(number, option)]
 
     def _value(self, output: Output, cell: str) -> Any:
         try:
@@ -213,6 +224,18 @@ def agrees(typed: Any, known: Any) -> bool:
     if isinstance(typed, Decimal):
         return isinstance(known, int | float) and is_rounded(typed, known)
     return bool(typed == known)
+
+
+def _foreign_table(sign: str) -> Refused:
+    return Refused(f"{sign}. The study lists its evaluations there; if the file is for something else, rename it")
+
+
+def _as_number(option: Any) -> float:
+    """What a spreadsheet makes of an option such as "01"; NaN if that is no number."""
+    try:
+        return float(option)
+    except ValueError:
+        return math.nan
 
 
 def _names(study: Study) -> list[str]:

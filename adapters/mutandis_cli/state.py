@@ -47,7 +47,9 @@ class State:
             self.optimizer = stored
             self._replay(missed)
         if writable:
-            limits = {"budget": study.budget} | ({} if len(study.goals) > 1 else {"target": study.target})
+            limits: dict[str, Any] = {"budget": study.budget}
+            if len(study.goals) < 2:  # a front has no target
+                limits["target"] = study.target
             self.optimizer = mt.restore(self.optimizer.state(), **limits)
 
     @property
@@ -80,12 +82,12 @@ class State:
 
     def record(self, rows: list[Row], residuals: np.ndarray | None = None) -> None:
         """Take in new results and corrections. `residuals` spare reading those of a single row again."""
-        before = self.journal.rows
-        if any(row.id in before and before[row.id].counts and self._differs(before[row.id], row) for row in rows):
+        told = {row.id: row for row in self.results}
+        if any(row.id in told and self._differs(told[row.id], row) for row in rows):
             self.journal.record(Event.REVISED, rows)
             self._rebuild()
             return
-        new = [row for row in rows if row.counts and not (row.id in before and before[row.id].counts)]
+        new = [row for row in rows if row.counts and row.id not in told]
         new_ids = {row.id for row in new}
         if others := [row for row in rows if row.id not in new_ids]:
             self.journal.record(Event.NOTED, others)
@@ -122,11 +124,10 @@ class State:
                 for key in stored | stated
                 if stored.get(key) != stated.get(key)
             ]
-            own_files = ", ".join(self.study.beside(suffix).name for suffix in (".ckpt", ".csv", ".journal"))
-            raise Refused(
-                f"{self.study.path} has changed since the study began: {listed(differences)}. Undo that, or copy the "
-                f"file to a new name for a new study, or remove {own_files} to begin again"
-            )
+            advice = "Undo that, or copy the file to a new name, such as new.toml, for a new study"
+            if not self.study.fits:
+                advice += f". `mutandis tell new.toml {self.study.beside('.csv')}` hands it the results so far"
+            raise Refused(f"{self.study.path} has changed since the study began: {listed(differences)}. {advice}")
         if unfinished := self.having(Status.FAILED) + self.having(Status.RUNNING):
             self.journal.record(Event.REVISED, [replace(row, status=Status.VOID) for row in unfinished])
         self.journal.begin(stated)
@@ -188,6 +189,8 @@ def opened(study: Study) -> Iterator[State]:
         journal = study.beside(".journal")
         if journal.exists() and not study.beside(".ckpt").exists() and not study.beside(".csv").exists():
             journal.replace(study.beside(".journal.old"))  # the user has removed the rest, to begin again
+        if not journal.exists():
+            Sheet.own(study).check_is_own()
         state = State(study, writable=True)
         state.save()
         yield state

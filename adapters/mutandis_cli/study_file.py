@@ -27,6 +27,23 @@ MAX_TEMPLATE_MEGABYTES = 200
 OWN_SUFFIXES = (".csv", ".ckpt", ".journal", ".runs")
 OWN_COLUMNS = ("id", "failure")
 SHELL_WORDS = {"<", ">", ">>", "2>", "2>&1", "|", "||", "&&", ";"}
+# Keys that other tools have, and ours that they may stand for.
+SYNONYMS = {
+    **dict.fromkeys(["min", "minimum", "lower", "lb"], ("low", "at_least")),
+    **dict.fromkeys(["max", "maximum", "upper", "ub"], ("high", "at_most")),
+    **dict.fromkeys(["values", "choices", "levels"], ("options",)),
+    **dict.fromkeys(["initial", "default", "guess"], ("start",)),
+    **dict.fromkeys(["parameters", "inputs"], ("variables",)),
+    "regex": ("pattern",),
+}
+# The usual mistakes in a line of TOML, and what to do about each. The first that matches is taken.
+MISTAKES = {
+    "[“”‘’„]": "Write straight quotation marks.",
+    r'[=\[,]\s*"[^"]*\\': r"Put text with a backslash in single quotes, as in 'C:\data' or '(\S+)'.",
+    r"=\s*-?\d+,\d": "Write numbers with a decimal point, and without commas.",
+    r"=\s*-?(\.\d|\d+\.(?!\d))": "A decimal point needs a digit on each side, as in 0.5.",
+    r"=[\s\[]*(?!true|false)[A-Za-z]": "Put text in quotes, and write true and false in lower case.",
+}
 
 
 def _is_number(value: Any) -> bool:
@@ -103,6 +120,8 @@ def read_study(path: Path) -> Study:
     """The study in that file, checked in full."""
     if path.suffix.lower() in OWN_SUFFIXES:
         raise Refused(f"{path} is not a study file; did you mean {path.with_suffix('.toml')}?")
+    if not path.is_file() and (meant := Path(f"{path}.toml")).is_file():
+        raise Refused(f"there is no file {path}; did you mean {meant}?")
     text, _ = read_text(path, MAX_MEGABYTES)
     text = re.sub(r"\r\n?", "\n", text.lstrip(BOM))
     text = text.replace("\N{NO-BREAK SPACE}", " ")  # as it comes from a web page
@@ -118,17 +137,7 @@ def _parsed(text: str) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         number = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(number[1]) - 1] if number else text.rstrip().rpartition("\n")[2]
-        advice = ""
-        if re.search("[“”‘’„]", line):
-            advice = "\nWrite straight quotation marks."
-        elif re.search(r'[=\[,]\s*"[^"]*\\', line):
-            advice = "\nPut text with a backslash in single quotes, as in 'C:\\data' or '(\\S+)'."
-        elif re.search(r"=\s*-?\d+,\d", line):
-            advice = "\nWrite numbers with a decimal point, and without commas."
-        elif re.search(r"=\s*-?(\.\d|\d+\.(?!\d))", line):
-            advice = "\nA decimal point needs a digit on each side, as in 0.5."
-        elif re.search(r"[=\[]\s*(?!true|false)[A-Za-z]", line.lstrip("[ ")):
-            advice = "\nPut text in quotes, and write true and false in lower case."
+        advice = next((f"\n{text}" for mistake, text in MISTAKES.items() if re.search(mistake, line)), "")
         raise Refused(f"this is not valid TOML: {error}\n    {line.strip():.200}{advice}") from None
 
 
@@ -157,30 +166,35 @@ def _study(path: Path, top: dict[str, Any]) -> Study:
 def _check_keys(table: Any, kinds: dict[str, Kind], prefix: str) -> None:
     for key, value in table.items():
         if key not in kinds:
-            is_misplaced = prefix and key in TOP
-            advice = "move it to the top of the file, above every [table]" if is_misplaced else suggestion(key, kinds)
-            raise Refused(f"{prefix}{key} is not a known key here; {advice}")
+            raise Refused(f"{prefix}{key} is not a known key here; {_advice_on_key(key, kinds)}")
         description, holds = kinds[key]
         if not holds(value):
             raise Refused(f"{prefix}{key} must be {description}, not {value!r:.100}")
 
 
-def _check_entry(where: str, keys: Any, kinds: dict[str, Kind], example: str) -> None:
-    name = where.partition(".")[2]
+def _advice_on_key(unknown: str, kinds: dict[str, Kind]) -> str:
+    if unknown in TOP:
+        return "move it to the top of the file, above every [table]"
+    meant = next((key for key in SYNONYMS.get(unknown.lower(), ()) if key in kinds), unknown)
+    return suggestion(meant, kinds)
+
+
+def _check_is_table(where: str, keys: Any, example: str) -> None:
     if not isinstance(keys, dict):
+        name = where.partition(".")[2]
         advice = f", or move {name} to the top of the file, above every [table]" if name in TOP else ""
-        raise Refused(f"{where} must be a table; write {name} = {{ {example} }}{advice}")
-    _check_keys(keys, kinds, f"{where}.")
+        raise Refused(f"{where} must be a table; write {name} = {example}{advice}")
 
 
 def _variable(name: str, keys: Any) -> dict[str, Any]:
     where = f"variables.{name}"
-    if isinstance(keys, dict) and "options" in keys:
-        _check_entry(where, keys, CHOICE, "")
+    _check_is_table(where, keys, '{ low = 0, high = 1 } or { options = ["a", "b"] }')
+    if "options" in keys:
+        _check_keys(keys, CHOICE, f"{where}.")
         if any(option == "" or (type(option) is float and not math.isfinite(option)) for option in keys["options"]):
             raise Refused(f'{where}.options: a table cannot hold an empty text, inf or nan; write a word like "none"')
         return keys
-    _check_entry(where, keys, CHOICE | RANGE, "low = 0, high = 1")
+    _check_keys(keys, CHOICE | RANGE, f"{where}.")  # so that a misspelt `options` is recognised
     _check_keys(keys, RANGE, f"{where}.")
     if "start" not in keys and not keys.keys() >= {"low", "high"}:
         raise Refused(f"{where} needs low and high, or a start, or options")
@@ -189,7 +203,8 @@ def _variable(name: str, keys: Any) -> dict[str, Any]:
 
 def _output(name: str, keys: Any, path: Path, has_program: bool) -> Output:
     where = f"outputs.{name}"
-    _check_entry(where, keys, OUTPUT, 'goal = "min"')
+    _check_is_table(where, keys, '{ goal = "min" }')
+    _check_keys(keys, OUTPUT, f"{where}.")
     ways = [key for key in ("pattern", "key", "column") if key in keys]
     if len(ways) > 1:
         raise Refused(f"{where} has both {ways[0]} and {ways[1]}; keep one")
@@ -212,8 +227,7 @@ def _output(name: str, keys: Any, path: Path, has_program: bool) -> Output:
         if not has_program:
             raise Refused(f"{where}.fit compares a program's table with the measured one; add the table [run]")
         measured = path.parent / keys["fit"]
-        if measured.resolve() == path.with_suffix(".csv").resolve():
-            raise Refused(f"{where}.fit: {measured} is where the study lists its evaluations; rename the data")
+        _check_is_not_own_table(f"{where}.fit", measured, path)
         try:
             output.fit = Measured.read(measured, output.column, keys.get("sigma", 1.0))
         except Refused as error:
@@ -228,7 +242,8 @@ def _pattern(text: str, where: str) -> re.Pattern[str]:
         raise Refused(f"{where} is not a regular expression: {error}") from None
     if pattern.groups != 1:
         raise Refused(
-            f"{where} needs one pair of brackets, around the number, as in 'gain = (\\S+)'; write others (?:)"
+            f"{where} needs one pair of brackets, around the number. Put a backslash before a bracket that the "
+            r"program prints, as in 'gain \(dB\) = (\S+)', and write any other group as (?:...)"
         )
     return pattern
 
@@ -294,12 +309,18 @@ def _sources(keys: dict[str, Any], key: str, study: Study) -> dict[Path, Path]:
         source = (study.path.parent / name).absolute()
         if not source.exists():
             raise Refused(f"run.{key}: there is no {name}; names start from the study file's folder")
+        _check_is_not_own_table(f"run.{key}", source, study.path)
         if study.beside(".runs").resolve().is_relative_to(source.resolve()):
             raise Refused(f"run.{key}: {name} holds the study itself; list the files that the program needs")
         place = name if _is_inside(name) else Path(source.resolve().name)
         if sources.setdefault(place, source) != source:
             raise Refused(f"run.{key}: two files would both be {place} in an evaluation's folder; rename one")
     return sources
+
+
+def _check_is_not_own_table(where: str, file: Path, study_file: Path) -> None:
+    if file.resolve() == study_file.with_suffix(".csv").resolve():
+        raise Refused(f"{where}: {file.name} is where the study lists its evaluations; rename it, or the study file")
 
 
 def _is_inside(name: Path) -> bool:

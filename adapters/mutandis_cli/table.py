@@ -26,6 +26,10 @@ FORMULA = ("=", "+", "-", "@", "\t", "\r", "\n")
 UNIT = re.compile(r"\s*(\([^()]*\)|\[[^][]*\])$")
 
 
+class NoHeader(Refused):
+    """No row of a file has any of the wanted headings."""
+
+
 @dataclass
 class Table:
     """All the rows of a file, including any title above the header."""
@@ -158,7 +162,7 @@ def read_table(path: Path, names: Sequence[str]) -> Table:
     wanted = {folded(name) for name in names}
     separator, header = _find_header(text, wanted) if names else (_separator_of_numbers(text), 0)
     if separator is None:
-        raise Refused(f"{path} has no header with the {'columns' if names[1:] else 'column'} {listed(names)}")
+        raise NoHeader(f"{path} has no header with the {'columns' if names[1:] else 'column'} {listed(names)}")
     rows: list[list[str]] = [] if names else [[]]
     try:
         rows.extend(_split(text, separator))

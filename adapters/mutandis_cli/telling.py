@@ -115,50 +115,61 @@ def _row(study: Study, entry: Entry, old: Row | None, source: str) -> Row:
         return replace(old, status=Status.SKIPPED)
     if old.status is Status.VOID and entry.status is Status.FAILED:
         return old
-    told = old.point if old.counts else {}
-    point = old.point | {name: typed for name, typed in entry.settings.items() if not _kept(typed, told.get(name))}
-    point = _checked(study, point)
-    values = {name: typed for name, typed in entry.values.items() if not _kept(typed, old.values.get(name))}
-    values = old.values | {
-        name: float(typed) if isinstance(typed, Decimal) else typed for name, typed in values.items()
-    }
+    new_settings = _changed_cells(entry.settings, old.point) if old.counts else entry.settings
+    point = _checked(study, old.point | new_settings, old.point)
+    values = old.values | _as_floats(_changed_cells(entry.values, old.values))
     if old.counts:
         return replace(old, point=point, status=entry.status, values=values)
     asked = {name: value for name, value in old.point.items() if point.get(name) != value}
     return Row(entry.id, point, entry.status, values, source=source, asked=asked)
 
 
-def _kept(typed: Any, told: Any) -> bool:
+def _changed_cells(typed: Mapping[str, Any], told: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: cell for name, cell in typed.items() if not _is_unchanged(cell, told.get(name))}
+
+
+def _as_floats(typed: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: float(cell) if isinstance(cell, Decimal) else cell for name, cell in typed.items()}
+
+
+def _is_unchanged(typed: Any, told: Any) -> bool:
+    """Whether a cell holds the told value, at most slightly rounded."""
     if not isinstance(typed, Decimal) or not isinstance(told, int | float):
         return bool(typed == told)
     return is_rounded(typed, told) and math.isclose(typed, told, rel_tol=ROUNDING)
 
 
-def _checked(study: Study, typed: Point) -> Point:
+def _checked(study: Study, typed: Point, asked: Point) -> Point:
     """The settings of the variables whose conditions hold."""
-    plain = study.on_steps({name: float(cell) if isinstance(cell, Decimal) else cell for name, cell in typed.items()})
+    plain = study.on_steps(_as_floats(typed))
     point = {}
     for name, keys in study.variables.items():
         if study.is_active(name, plain):
             if name not in typed:
                 raise ValueError(f"it has results but no {name}; fill that in, or give the id of its asked row")
-            point[name] = _setting(name, keys, typed[name])
+            point[name] = _setting(name, keys, typed[name], asked.get(name))
     return point
 
 
-def _setting(name: str, keys: Mapping[str, Any], typed: Any) -> Any:
-    """One that rounding has carried past a bound is the bound."""
+def _setting(name: str, keys: Mapping[str, Any], typed: Any, asked: Any) -> Any:
+    """The value that a cell states for a variable."""
     if not isinstance(typed, Decimal):
         return typed
+    advice = 'correct it, or write "skip" as the result'
     low, high = keys.get("low", -math.inf), keys.get("high", math.inf)
-    value = min(max(float(typed), low), high)
-    if value != float(typed) and (keys.get("integer") or not is_rounded(typed, value)):
-        raise ValueError(
-            f'{name} is {typed:g}, outside its range of {low:g} to {high:g}; correct it, or write "skip" as the result'
-        )
-    if keys.get("integer") and value != int(value):
-        raise ValueError(f'{name} is {typed:g}, which is not whole; correct it, or write "skip" as the result')
-    return int(value) if keys.get("integer") else float(value)
+    value = float(typed)
+    if not low <= value <= high:
+        bound = low if value < low else high
+        if _is_unchanged(typed, bound) and not keys.get("integer"):
+            return float(bound)
+        if agrees(typed, asked):  # as when a spreadsheet saves 0.0003 as 0.00
+            return asked
+        raise ValueError(f"{name} is {typed:g}, outside its range of {low:g} to {high:g}; {advice}")
+    if not keys.get("integer"):
+        return value
+    if not value.is_integer():
+        raise ValueError(f"{name} is {typed:g}, which is not whole; {advice}")
+    return int(value)
 
 
 def _correction(study: Study, old: Row, new: Row, is_own: bool) -> str:

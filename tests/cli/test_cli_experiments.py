@@ -216,3 +216,13 @@ def test_a_table_past_the_limit_is_refused(told):
     with open("huge.csv", "wb") as file:
         file.truncate(50 * 10**6 + 1)
     assert "limit of 50 MB" in told.refuses("tell", "huge.csv")
+
+
+def test_a_zero_below_the_range_is_not_taken_for_the_bound(desk):
+    desk.study('[variables]\ndose = { low = 1e-6, high = 0.1, log = true, start = 3e-4 }\n[outputs]\nf.goal = "min"')
+    desk("ask")
+    edit(1, dose="0.00", f=1)
+    assert desk("tell") == desk("tell") == 0
+    assert desk.result()["x"] == pytest.approx({"dose": 3e-4})
+    write([*read(), {"dose": "0", "f": 0}])
+    assert "dose is 0, outside its range" in desk.refuses("tell")

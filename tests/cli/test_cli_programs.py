@@ -10,7 +10,7 @@ from pathlib import Path
 
 import psutil
 import pytest
-from studies import BOWL, PYTHON, read
+from studies import BOWL, PYTHON, edit, read
 
 from mutandis_cli import running
 
@@ -117,6 +117,26 @@ def test_a_fit_finds_the_parameters_and_their_errors(desk):
     result = desk.result()
     assert result["x"] == pytest.approx({"x": 1, "y": 2}, abs=1e-3)
     assert result["stderr"] == pytest.approx({"x": 0.1183, "y": 0.0632}, rel=0.01)
+    Path("measured.csv").write_text("t;V\n4;6,9\n0;0,9\n1;3,1\n2;5,1\n")
+    assert "outputs.line was" in desk.refuses("run")
+
+
+def test_results_of_another_pattern_are_not_mixed_in(desk):
+    desk.study("budget = 1\n" + BOWL, MODEL + "print('g = 7')")
+    desk("run")
+    edit(1, f=4)
+    assert desk("tell") == desk("run") == 0
+    desk.study("budget = 1\n" + BOWL.replace("'f = ", "'g = "))
+    assert "outputs.f was 5 in study.runs/0001, and is now read as 7" in desk.refuses("run")
+
+
+def test_an_old_output_in_a_copied_folder_is_no_result(desk):
+    Path("case").mkdir()
+    Path("case/out.txt").write_text("f = 1")
+    desk.study(BOWL.replace('["model.py"]', '["model.py", "case"]').replace("goal", 'file = "case/out.txt", goal'), "")
+    assert desk("try") == 1
+    assert "did not write case/out.txt" in desk.err
+    assert Path("case/out.txt").exists()
 
 
 @pytest.mark.parametrize(

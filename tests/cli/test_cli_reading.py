@@ -72,7 +72,7 @@ def test_a_huge_log_is_searched_in_little_memory(tmp_path):
 def test_a_match_is_whole_wherever_a_window_begins(tmp_path, monkeypatch, encoding):
     monkeypatch.setattr(outputs, "WINDOW", 256)
     monkeypatch.setattr(outputs, "LONGEST_MATCH", 32)
-    for padding in range(300):
+    for padding in [*range(115, 131), *range(211, 227), *range(243, 259)]:  # where a window begins in the match
         (path := tmp_path / "log").write_bytes(f"{'-' * 300}\r\n123456 J\r\n{'-' * padding}".encode(encoding))
         assert outputs.last_match(re.compile(r"(\d+) J$", re.M), path)[1] == "123456"
 

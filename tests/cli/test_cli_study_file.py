@@ -34,6 +34,10 @@ def test_the_commands_and_flags_are_the_pinned_ones():
         ("[variables]", "budget = 2.5\n[variables]", "budget must be a whole number above 0, not 2.5"),
         ("[variables]", "strategy = 'cmaes'\n[variables]", "did you mean 'cma'?"),
         ("x = { low", "x = { lwo", "variables.x.lwo is not a known key here; did you mean 'low'?"),
+        ("x = { low", "x = { min", "variables.x.min is not a known key here; did you mean 'low'?"),
+        ('goal = "min"', "max = 3", "outputs.f.max is not a known key here; did you mean 'at_most'?"),
+        ("x = { low = -4, high = 4 }", "x = [1, 2]", "or { options = "),
+        ("'f = ", "'f (dB) = ", "Put a backslash before a bracket"),
         ("x = { low = -4", "x = { low = '-4'", "variables.x.low must be a number"),
         ("x = { low = -4", "x = { low = 5", "'x'"),
         ("x = { low = -4, ", "x = { ", "variables.x needs low and high"),
@@ -82,6 +86,17 @@ def test_changed_variables_are_refused_with_the_difference(desk):
     assert desk("ask") == 2
     assert "variables.heat.high was 250 and is now 300" in desk.err
     assert "outputs.cost.at_least was not set and is now 5" in desk.err
+    assert "mutandis tell new.toml study.csv" in desk.err
     assert Path("study.csv").read_bytes() == table
     desk.study("budget = 9\n" + BAKE.replace("250", "250.0, log = false") + "colour = {}")
     assert desk("ask") == 0
+
+
+@pytest.mark.parametrize(("table", "files"), [("id,load\n1,5\n", ""), ("a,b\n", ""), ("x,y\n1,5\n", ', "study.csv"')])
+def test_a_table_that_only_shares_the_name_of_the_study_is_left_alone(desk, table, files):
+    desk.study("budget = 1\n" + BOWL.replace('"model.py"]', f'"model.py"{files}]'), "")
+    Path("study.csv").write_text(table)
+    assert desk("run") == desk("ask") == 2
+    assert "lists its evaluations" in desk.err
+    assert Path("study.csv").read_text() == table
+    assert not Path("study.journal").exists()
