@@ -1,7 +1,9 @@
 """The arguments of `curve_fit` that state the data and the parameters, with SciPy's meanings and errors."""
 
+import hashlib
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +18,13 @@ class Data(NamedTuple):
     x: Any
     y: Array
     sigma: Array | None
+
+    def digest(self) -> str:
+        """A text that changes with the data. An `x` that is no array of numbers does not count."""
+        arrays = [self.y]
+        with suppress(TypeError, ValueError):
+            arrays.append(np.asarray(self.x, complex))
+        return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()[:16]
 
     def whitened(self, residuals: Array) -> Array:
         """`residuals` in units of their errors, flat."""

@@ -69,7 +69,7 @@ def curve_fit(
         weighted residuals `fvec`, and the `mt.Result` as `result`; for "lm" also `fjac`, `ipvt` and `qtf`.
 
     Raises:
-        ValueError: If the data, `sigma`, the bounds or the start are no good.
+        ValueError: If the data, `sigma`, the bounds or the start are no good, or the checkpoint is of other data.
         TypeError: If a keyword is unknown, or the method is "lm" and there are more parameters than data.
         RuntimeError: If the fit has not converged. The error's attribute `result` has the best point. A fit that
             `budget` or `max_time` cuts short gives that point, with an `OptimizeWarning`.
@@ -94,7 +94,11 @@ def curve_fit(
     limit_evaluations(options, most)
     if "callback" in options:
         options["callback"] = Iterations(options["callback"], math.inf, [])
-    residuals, _ = under_a_map(partial(_residuals, f, data.x, data.y), (), options)
+    residuals: Callable[..., Any] = partial(_residuals, f, data.x, data.y)
+    if "checkpoint" in options:
+        _check_same_data(options, data.digest())
+        residuals = partial(_marked, residuals, data.digest())
+    residuals, _ = under_a_map(residuals, (), options)
     fit = mt.least_squares(residuals, start, bounds=box, sigma=data.sigma, absolute_sigma=absolute_sigma, **options)
 
     code = _code(fit, most)
@@ -115,6 +119,23 @@ def curve_fit(
 
 def _residuals(f: Callable[..., Any], xdata: Any, ydata: Array, parameters: Array) -> Any:
     return f(xdata, *parameters) - ydata
+
+
+def _marked(residuals: Callable[[Array], Any], digest: str, parameters: Array) -> mt.Evaluation:
+    """An evaluation that says which data it belongs to, so that the checkpoint does."""
+    return mt.Evaluation(residuals(parameters), info={"data": digest})
+
+
+def _check_same_data(options: dict[str, Any], digest: str) -> None:
+    """Refuse the checkpoint of other data, whose answer a loop over data sets would get each time."""
+    path = options["checkpoint"]
+    code = {name: options[name] for name in ("loss", "constraints") if not isinstance(options.get(name, ""), str)}
+    try:
+        info = mt.load(path, **code).result.info
+    except (OSError, TypeError, ValueError):  # there is none yet, or the fit will say what is wrong with it
+        return
+    if info and info.get("data") != digest:
+        raise ValueError(f"the checkpoint {path} belongs to a fit of other data; remove it, or give another file")
 
 
 def _factorisation(covariance: Array, variance: float, count: int, converged: bool) -> dict[str, Any]:

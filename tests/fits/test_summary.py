@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 import mutandis as mt
 
@@ -75,3 +76,16 @@ def test_only_a_fit_has_them():
     assert result.covariance is None
     with pytest.raises(ValueError, match="not that of a fit"):
         result.summary()
+
+
+@pytest.mark.parametrize(
+    ("loss", "f_scale", "outlier", "verdict"),
+    [("cauchy", 0.02, 0, "too small"), ("huber", 2, 100, "too large"), ("cauchy", 2, 5, ""), ("huber", 0.5, 0, "")],
+)
+def test_the_summary_says_when_a_robust_loss_misstates_the_errors(loss, f_scale, outlier, verdict, seed):
+    data = norm.ppf(np.linspace(0.01, 0.99, 60))
+    data[[0, -1]] += [-outlier, outlier]
+    fit = mt.least_squares(lambda p: p - data, [0.01], loss=loss, f_scale=f_scale, seed=seed)
+    ratio = fit.stderr[0] * len(data) ** 0.5  # to the error of the mean of sound data
+    assert ("too small" if ratio < 0.6 else "too large" if ratio > 1.6 else "") == verdict
+    assert verdict in words(fit) if verdict else "Warning" not in words(fit)

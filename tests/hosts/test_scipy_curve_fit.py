@@ -98,6 +98,9 @@ def test_a_budget_that_cuts_the_fit_short_warns_and_a_checkpoint_goes_on(path):
         curve_fit(decay, T, Y, budget=4, checkpoint=path)
     assert "has not converged" in str(caught[0].message)
     assert mt.load(path).nfev == 4
+    for other in [(T, 2 * Y), (2 * T, Y)]:
+        with pytest.raises(ValueError, match="a fit of other data"):
+            curve_fit(decay, *other, checkpoint=path)
     with ThreadPoolExecutor(2) as pool:
         x, _ = curve_fit(decay, T, Y, checkpoint=path, workers=pool.map)
     assert x == pytest.approx(optimize.curve_fit(decay, T, Y)[0], rel=1e-5)

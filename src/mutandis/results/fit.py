@@ -35,6 +35,8 @@ class Fit:
     inaccuracy: float
     """The error of the Jacobian in its worst direction, as a share."""
     at_a_constraint: bool
+    understatement: float = 1.0
+    """Under a robust loss, by what factor `errors` fall short of those that the residuals suggest."""
 
     def covariance(self) -> Array:
         """The matrix, with `errors` squared on its diagonal."""

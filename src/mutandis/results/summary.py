@@ -17,6 +17,8 @@ FEW = 6
 UNLIKELY = 1e-3
 # A Jacobian with errors above this share is worth a warning.
 INACCURATE = 0.1
+# Errors under a robust loss are worth a warning if they are off by this factor. Chance alone seldom does that.
+MISSTATED = 1.5
 WIDTH = 100
 
 
@@ -128,6 +130,7 @@ def _doubts(fit: Fit, names: list[str], value: float, converged: bool, message: 
         yield "an inequality constraint is active; the errors take no account of it, so they cannot be trusted"
     if fit.inaccuracy > INACCURATE:
         yield f"the function is too coarse for exact slopes, so the errors may be off by {fit.inaccuracy:.0%}"
+    yield from _misstatement(fit)
     if not fit.absolute_sigma and fit.freedom < FEW:
         yield "so few degrees of freedom leave the scatter uncertain, and the errors with it"
     if fit.absolute_sigma and fit.freedom > 0 and fit.loss == "linear":
@@ -142,3 +145,16 @@ def _contradiction(chi_square: float, freedom: int) -> Iterator[str]:
         yield "the model does not fit the data within sigma, so the errors cannot be trusted"
     elif above > 1 - UNLIKELY:
         yield "the chi-square is too small for sigma: the errors are probably too large"
+
+
+def _misstatement(fit: Fit) -> Iterator[str]:
+    """What a robust loss has done to the errors."""
+    if 1 / MISSTATED <= fit.understatement <= MISSTATED:
+        return
+    causes = "f_scale is below the scatter of the residuals"
+    if fit.absolute_sigma:
+        causes += ", or sigma does not match that scatter"
+    elif fit.understatement < 1:
+        causes += ", or outliers lie far out"
+    size = "small" if fit.understatement > 1 else "large"
+    yield f"under this loss the errors are probably too {size}, as happens if {causes}"

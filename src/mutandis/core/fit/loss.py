@@ -10,6 +10,9 @@ from mutandis.common.arrays import Array
 Rho = Callable[[Array], Array]
 """From squares z to three rows: rho(z), and its first and second derivative."""
 
+# A curvature below this is rounding, as on the straight part of Huber's loss.
+FLAT = 1e-12
+
 
 def _soft_l1(z: Array) -> Array:
     root = np.sqrt(1 + z)
@@ -58,6 +61,22 @@ class Loss:
             return np.ones(len(residuals))
         z, _, first, second = self._terms(residuals)
         return np.sqrt(np.fmax(first + 2 * z * second, np.finfo(float).eps))
+
+    def understatement(self, residuals: Array, scatter: float, freedom: int) -> float:
+        """The ratio of the sandwich estimate of the standard errors to those from `weights` and `scatter`.
+
+        The variance of an M-estimate goes as mean(psi²) / mean(psi')², where psi is a residual's pull on the fit.
+        """
+        if self.rho is None:
+            return 1.0
+        z, _, first, second = self._terms(residuals)
+        pull = np.sqrt(np.square(first * residuals).sum() / freedom)
+        curvatures = first + 2 * z * second
+        # Where the loss of most residuals is concave, the minimum is a chance cluster of the others.
+        if curvatures.mean() <= 0 or np.median(curvatures) < -FLAT:
+            return np.inf
+        stated = scatter / np.sqrt(np.square(self.weights(residuals)).mean())
+        return float(pull / curvatures.mean() / stated)
 
     def _terms(self, residuals: Array) -> tuple[Array, Array, Array, Array]:
         assert self.rho is not None

@@ -30,17 +30,24 @@ def with_statistics(
     is_barred: bool,
 ) -> Result:
     """`result` with its residuals and their statistics. `is_barred` says that a costly constraint is active."""
-    options, chart = FIT_OPTIONS | dict(arguments), uncertainty.chart
+    options = FIT_OPTIONS | dict(arguments)
+    chart = uncertainty.chart
     variables = chart.variables
     findings = uncertainty.findings(answer.x)
-    errors, factor, freedom = np.zeros(variables.size), np.empty((0, variables.size)), None
+    flat = None if best is None else uncertainty.residuals(answer, best)
+    errors = np.zeros(variables.size)
     errors[variables.free] = np.nan
+    factor = np.empty((0, variables.size))
+    freedom = None
+    understatement = 1.0
     if findings is not None and not findings["unknown"].all():
         freedom = form.count - len(findings["steps"])
         scatter = 1.0 if options["absolute_sigma"] else _scatter(answer.value, freedom)
         errors[variables.free] = _standard_errors(findings, scatter)
         factor = np.zeros((len(findings["steps"]), variables.size))
         factor[:, variables.free] = findings["steps"] * (scatter if scatter < math.inf else 0.0)
+        if flat is not None and freedom > 0 and scatter > 0:
+            understatement = form.loss.understatement(form.whitened(flat), scatter, freedom)
     sides = np.zeros(variables.size)
     sides[variables.free] = _sides(chart, answer.x, errors[variables.free])
     fit = Fit(
@@ -57,8 +64,8 @@ def with_statistics(
         absolute_sigma=options["absolute_sigma"],
         inaccuracy=0.0 if findings is None else findings["error"],
         at_a_constraint=is_barred or (findings is not None and findings["at_a_constraint"]),
+        understatement=understatement,
     )
-    flat = None if best is None else uncertainty.residuals(answer, best)
     is_unsaid = form.suspicion and form.suspicion not in result.message
     return dataclasses.replace(
         result,

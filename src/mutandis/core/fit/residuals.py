@@ -34,6 +34,8 @@ FIT_OPTIONS: dict[str, Any] = {
 # If no evaluation has been whole, and the same residuals were NaN in so many and so many more for each variable, the
 # data are taken to be at fault. Fewer would give up on a start from which the model's own NaNs can be left behind.
 SAME_NANS, MORE_FOR_EACH = 12, 4
+# A message lists at most so many residuals.
+MOST_NAMED = 10
 
 
 def read_fit_options(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -225,4 +227,7 @@ def _real_or_complex(given: Any, point: Array) -> Array:
 def _named(residuals: Mask) -> str:
     """The subject and the verb of a sentence on these residuals, by their flat index."""
     indices = np.flatnonzero(residuals)
-    return f"residual {indices[0]} is" if len(indices) == 1 else f"the residuals {describe(indices)} are"
+    if len(indices) == 1:
+        return f"residual {indices[0]} is"
+    more = f" and {len(indices) - MOST_NAMED} more" if len(indices) > MOST_NAMED else ""
+    return f"the residuals {', '.join(map(str, indices[:MOST_NAMED]))}{more} are"
