@@ -45,6 +45,16 @@ class Curve:
                 table.check_width(row)
         return cls(table, column, index, rows)
 
+    @property
+    def first_heading(self) -> str:
+        return "column 1" if isinstance(self.name, int) else self.table.cell(self.table.header, 0).lstrip("#% ")
+
+    def has_axis(self, fitted: Collection[str | int | None]) -> bool:
+        """Whether the table's first column holds numbers, and is none of the `fitted` ones."""
+        names = [folded(str(name)) for name in fitted]
+        is_fitted = self.column == 0 or 1 in fitted or folded(self.first_heading) in names
+        return not is_fitted and is_number(self.table.cell(self.rows[0], 0))
+
     def numbers(self, column: int | None = None) -> np.ndarray:
         """Those of this column or of another, with NaN for the gaps."""
         column = self.column if column is None else column
@@ -59,9 +69,10 @@ class Curve:
     def places(self, column: int, wanted: np.ndarray) -> np.ndarray:
         """The numbers of another column in the `wanted` rows, which must all have one."""
         numbers = self.numbers(column)
-        for lacking in np.flatnonzero(wanted & ~np.isfinite(numbers)):
+        lacking = np.flatnonzero(wanted & ~np.isfinite(numbers))
+        if len(lacking):
             heading = self.table.cell(self.table.header, column) or f"column {column + 1}"
-            raise Refused(f"{self.table.place(self.rows[lacking])}: it has a value, but no number for {heading}")
+            raise Refused(f"{self.table.place(self.rows[lacking[0]])}: it has a value, but no number for {heading}")
         return numbers[wanted]
 
     def _number(self, row: int, column: int, notation: Notation) -> float:
@@ -108,17 +119,17 @@ class Measured:
 
         If both tables have the program's first column, and it is not among the `fitted` ones, it pairs them.
         """
-        values, present = computed.numbers(), ~np.isnan(self.values)
-        heading = computed.table.cell(computed.table.header, 0).lstrip("#% ")
-        axis = self.curve.table.column(heading) if heading else None
-        if isinstance(computed.name, int):
-            heading, axis = "column 1", 0
-        is_fitted = computed.column == 0 or 1 in fitted or folded(heading) in [folded(str(name)) for name in fitted]
-        if axis is not None and not is_fitted and is_number(computed.table.cell(computed.rows[0], 0)):
+        values = computed.numbers()
+        present = ~np.isnan(self.values)
+        heading = computed.first_heading
+        axis = self._axis(computed)
+        if axis is not None and computed.has_axis(fitted):
             grid = computed.places(0, np.full(len(values), True))
-            values, pairing = _at(self.curve.places(axis, present), grid, values, heading), f"paired by {heading}"
+            values = _interpolated(self.curve.places(axis, present), grid, values, heading)
+            pairing = f"paired by {heading}"
         elif len(values) == len(self.values):
-            values, pairing = values[present], "paired row by row"
+            values = values[present]
+            pairing = "paired row by row"
         else:
             raise Refused(
                 f"{computed.table.path.name} has {len(values)} rows and {self.curve.table.path.name} has "
@@ -126,12 +137,18 @@ class Measured:
             )
         return (values - self.values[present]) / self.errors[present], pairing
 
+    def _axis(self, computed: Curve) -> int | None:
+        """The measured column that answers to the program's first one."""
+        if isinstance(computed.name, int):
+            return 0
+        return self.curve.table.column(computed.first_heading) if computed.first_heading else None
+
 
 def _is_label(cell: str) -> bool:
     return re.match(r"[^\d#.+-]", cell) is not None and not is_number(cell)
 
 
-def _at(places: np.ndarray, grid: np.ndarray, values: np.ndarray, name: str) -> np.ndarray:
+def _interpolated(places: np.ndarray, grid: np.ndarray, values: np.ndarray, name: str) -> np.ndarray:
     """The values at the measured places, interpolated linearly."""
     steps = np.diff(grid)
     slack = SHORTFALL * np.ptp(places)

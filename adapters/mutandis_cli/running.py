@@ -64,8 +64,8 @@ def run(study: Study, address: str | None) -> bool:
         _check_outputs_read_as_before(state)
         _forgive_a_false_start(state)
         study.beside(".runs").mkdir(exist_ok=True)
-        with _cluster(address, workers) if address else _threads(workers or 1) as (executor, size):
-            loop = Loop(state, executor, size)
+        with _cluster(address, workers) if address else _threads(workers or 1) as (executor, count_workers):
+            loop = Loop(state, executor, count_workers)
             loop.carry_out()
         print(report.summary(state))
         if loop.breakdown:
@@ -101,9 +101,11 @@ def _forgive_a_false_start(state: State) -> None:
 class Loop:
     """Gives each free worker a point, and writes down each result as it comes."""
 
-    def __init__(self, state: State, executor: Executor, size: Callable[[], int]) -> None:
-        self.state, self.study = state, state.study
-        self.executor, self.size = executor, size
+    def __init__(self, state: State, executor: Executor, count_workers: Callable[[], int]) -> None:
+        self.state = state
+        self.study = state.study
+        self.executor = executor
+        self.count_workers = count_workers
         # A worker on another machine has another working directory.
         self.portable = replace(self.study, path=self.study.path.absolute())
         self.lease = program.Lease(self.study.beside(".runs"))
@@ -146,7 +148,7 @@ class Loop:
 
     def _fill_free_workers(self) -> None:
         optimizer = self.state.optimizer
-        free = self.size() - len(self.under_way)
+        free = self.count_workers() - len(self.under_way)
         if self.study.budget is not None:
             free = min(free, self.study.budget - optimizer.nfev - len(self.under_way))
         if free > len(self.queue) and not optimizer.stop():
@@ -158,6 +160,7 @@ class Loop:
             self.under_way[self.executor.submit(program.evaluate, self.portable, row.point, folder, self.lease)] = row
 
     def _enqueue(self, rows: list[Row], count: int) -> None:
+        """Queue these rows, of which the optimiser has proposed `count`."""
         self.state.journal.record(Event.ASKED, rows, count=count)
         self.queue += rows
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,8 @@ from mutandis_cli.table import NoHeader, Table, as_cell, folded, new_table, read
 
 # What may stand in place of a result. A reason may follow.
 WORDS = {Status.SKIPPED: re.compile(r"skip(ped)?\b"), Status.FAILED: re.compile(r"(fail(ed|ure)?|nan)\b")}
+# A number may be a rounded option if it is within this share of it, as two digits are. So 0 never stands for 0.1.
+ROUNDED_OPTION = 0.05
 
 
 @dataclass
@@ -61,7 +64,12 @@ class Sheet:
         options = [str(option) for keys in study.variables.values() for option in keys.get("options", ())]
         return cls(study, new_table(path, _names(study), options))
 
-    def check_is_own(self) -> None:
+    @cached_property
+    def is_own(self) -> bool:
+        """Whether this is `study.csv`."""
+        return self.table.path.resolve() == self.study.beside(".csv").resolve()
+
+    def check_has_variables(self) -> None:
         """Refuse a file that only shares the study's name, before anything is added to it."""
         always = [name for name, keys in self.study.variables.items() if "when" not in keys]
         if lacking := [name for name in always if self.columns[name] is None]:
@@ -175,7 +183,8 @@ class Sheet:
         except ValueError:
             return
         yield [option for option in options if _as_number(option) == float(number)]
-        yield [option for option in options if isinstance(option, float) and is_rounded(number, option)]
+        near = [option for option in options if math.isclose(_as_number(option), number, rel_tol=ROUNDED_OPTION)]
+        yield [option for option in near if isinstance(option, float) and is_rounded(number, option)]
 
     def _value(self, output: Output, cell: str) -> Any:
         try:

@@ -76,9 +76,11 @@ class State:
         if any(row.status is not Status.VOID for row in self.journal.rows.values()):
             return self.optimizer.ask(count), count
         start = self.study.start
-        if any(is_same(start, point) for point in mt.restore(self.optimizer.state()).ask(count)):
+        preview = mt.restore(self.optimizer.state()).ask(count)
+        if any(is_same(start, point) for point in preview):  # not every strategy begins there
             return self.optimizer.ask(count), count
-        return [start, *(self.optimizer.ask(count - 1) if count > 1 else [])], count - 1
+        others = self.optimizer.ask(count - 1) if count > 1 else []
+        return [start, *others], count - 1
 
     def record(self, rows: list[Row], residuals: np.ndarray | None = None) -> None:
         """Take in new results and corrections. `residuals` spare reading those of a single row again."""
@@ -115,6 +117,7 @@ class State:
         return not (same_values and old.point == new.point and old.status is new.status)
 
     def _check_identity(self) -> None:
+        """Refuse a study that has changed. While nothing has worked or is waiting, it begins anew instead."""
         stored, stated = self.journal.identity, self.study.identity()
         if stored == stated:
             return
@@ -190,7 +193,7 @@ def opened(study: Study) -> Iterator[State]:
         if journal.exists() and not study.beside(".ckpt").exists() and not study.beside(".csv").exists():
             journal.replace(study.beside(".journal.old"))  # the user has removed the rest, to begin again
         if not journal.exists():
-            Sheet.own(study).check_is_own()
+            Sheet.own(study).check_has_variables()
         state = State(study, writable=True)
         state.save()
         yield state

@@ -32,21 +32,22 @@ class Changes:
 
 def changes(sheet: Sheet, known: Mapping[str, Row], new_ids: Callable[[Iterable[str]], Iterator[str]]) -> Changes:
     """Compare a table with the `known` rows. Anything ambiguous is refused, with its row."""
-    study, found = sheet.study, Changes()
+    study = sheet.study
+    found = Changes()
     source = sheet.table.path.name
-    is_own = sheet.table.path.resolve() == study.beside(".csv").resolve()
     entries = _distinct(sheet, [entry for entry in sheet.entries() if not _is_summary(entry, known)])
     _identify(entries, known, source)
     ids = new_ids(entry.id for entry in entries)
     for entry in entries:
         old = known.get(entry.id)
-        if entry.status is Status.ASKED and entry.values and not (old and old.counts):
-            found.partial.append(entry.index + 1)
-        if entry.status is not Status.ASKED and (old or entry.status is not Status.SKIPPED):
+        if entry.status is Status.ASKED:
+            if entry.values and not (old and old.counts):
+                found.partial.append(entry.index + 1)
+        elif old or entry.status is not Status.SKIPPED:  # a new row that says "skip" is nothing to us
             entry.id = entry.id or next(ids)
             try:
                 row = _row(study, entry, old, source)
-                if old is not None and (correction := _correction(study, old, row, is_own)):
+                if old is not None and (correction := _correction(study, old, row, sheet.is_own)):
                     found.corrections.append(f"id {row.id}: {correction}")
             except ValueError as error:
                 raise Refused(f"{sheet.table.place(entry.index)}: {error}") from None

@@ -226,3 +226,12 @@ def test_a_zero_below_the_range_is_not_taken_for_the_bound(desk):
     assert desk.result()["x"] == pytest.approx({"dose": 3e-4})
     write([*read(), {"dose": "0", "f": 0}])
     assert "dose is 0, outside its range" in desk.refuses("tell")
+
+
+def test_an_option_may_be_rounded_but_not_to_another_number(desk):
+    desk.study('[variables]\ndose = { options = [0.125, 5.0] }\n[outputs]\nf.goal = "min"')
+    write([{"dose": "0.13", "f": 1}])
+    desk("tell")
+    assert desk.result()["x"] == {"dose": 0.125}
+    write([*read(), {"dose": "0", "f": 0}])
+    assert "'0' is not one of the options" in desk.refuses("tell")

@@ -1,8 +1,8 @@
 """The Jacobian of the residuals at one point, to the accuracy that standard errors need.
 
 First every variable gets a difference along its axis. Then the columns are orthogonalised one by one, as in
-Gram-Schmidt. Where parameters are correlated, little is left of a column, and that may drown in the errors of the
-others. It is then measured again along the combination of variables that shows just what was left.
+Gram-Schmidt. Where parameters are correlated, little is left of a column, and the errors of the others may
+hide that. It is then measured again along the combination of variables that shows just what was left.
 """
 
 import math

@@ -1,6 +1,6 @@
 """A difference of the residuals along one line, and the search for a step length that suits it.
 
-A step that is too short drowns in rounding or a solver's tolerance, and one that is too long meets curvature. Both
+Too short a step has the error of rounding or of a solver's tolerance, and too long a step that of curvature. Both
 show in the second difference, so that serves as the measure of error.
 """
 
