@@ -13,6 +13,8 @@ from mutandis.space.variables import Variables
 
 # The neighbours are tried anew once the best point has moved by this share of a first step.
 MOVED = 1e-4
+# A sweep through more options than this has a larger share.
+SHORT_SWEEP = 30
 
 
 class Neighbours(Search):
@@ -37,6 +39,11 @@ class Neighbours(Search):
     @classmethod
     def suits(cls, context: Context) -> bool:
         return context.is_discrete and context.best.row is not None and (context.has_options or not context.is_noisy)
+
+    @classmethod
+    def advantage(cls, context: Context) -> float:
+        """No model can tell hundreds of options apart, so then trying each is the quickest way."""
+        return max(float(context.variables.levels.sum()) / SHORT_SWEEP, 1.0) ** 2
 
     def propose(self, k: int) -> list[Proposal]:
         context = self.context
