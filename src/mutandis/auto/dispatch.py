@@ -81,7 +81,7 @@ class Dispatcher:
         return tickets
 
     def _allowed(self, number: int, proposals: list[Proposal]) -> list[Proposal]:
-        """The proposals as the handler leaves them. One that it has replaced by a sample or the best point has failed."""
+        """The proposals as the handler leaves them. One that became a sample, or the best point, has failed."""
         task = self._context.task
         if not proposals or task.constraints is None or isinstance(proposals[0].note, Sample):
             return proposals  # a population has a handler of its own
