@@ -143,6 +143,12 @@ def test_the_check_tells_a_minimum_from_its_look_alikes(f, finding, seed):
     assert check.finding(ground.region) is finding
 
 
+def test_a_variable_that_is_a_rounding_error_from_its_bound_is_not_dead(seed):
+    ground = Ground(lambda x: sphere(x - [0.5, -1]), [0.5, 1e-17], seed, bounds=(0, 1), exact=True)
+    ground.run(check := Check.at(ground.position(1e-8), ground.region))
+    assert check.finding(ground.region) is Finding.MINIMUM
+
+
 def test_the_check_sees_a_sharp_floor_fall_where_the_last_digit_of_a_variable_shows(seed):
     time = 1.7e9
     ground = Ground(lambda x: 1 + abs(x[0] * time + x[1]) - x[0] / 10, [0.3, -0.3 * time], seed, exact=True)

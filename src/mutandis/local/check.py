@@ -291,7 +291,8 @@ class Check(Probing):
     def _close_at_bound(self, ray: int, last_length: float, region: Region) -> None:
         """End a ray whose next probe the bounds would hold at its last."""
         if np.array_equal(self.point(ray, self.probes.lengths[ray], region), self.point(ray, last_length, region)):
-            was_flat = last_length > 0 and self.changes[ray] == 0
+            # A bound that has held back even the first probe may be a mere rounding error away.
+            was_flat = last_length >= LENGTHEN and self.changes[ray] == 0
             self.rays[ray] = Ray.FLAT if was_flat else Ray.BOUND
             self.probes.close(ray)
 
