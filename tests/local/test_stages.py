@@ -149,6 +149,21 @@ def test_a_variable_that_is_a_rounding_error_from_its_bound_is_not_dead(seed):
     assert check.finding(ground.region) is Finding.MINIMUM
 
 
+@pytest.mark.parametrize(
+    ("f", "is_minimum"),
+    [
+        (lambda x: sphere(x + 1) - x[0] * x[1], True),
+        (lambda x: np.float32(sphere(x + 1)), True),
+        (lambda x: 1 + 10 * abs(x[0] - 3 * x[1]) - 0.1 * x.sum(), False),
+    ],
+    ids=["slope", "rounded slope", "kink that leads down"],
+)
+def test_a_corner_whose_edges_rise_is_a_minimum_only_without_a_kink(f, is_minimum, seed):
+    ground = Ground(f, [0, 0], seed, bounds=(0, 1))
+    ground.run(check := Check.at(ground.position(1e-8), ground.region))
+    assert (check.finding(ground.region) is Finding.MINIMUM) is is_minimum
+
+
 def test_the_check_sees_a_sharp_floor_fall_where_the_last_digit_of_a_variable_shows(seed):
     time = 1.7e9
     ground = Ground(lambda x: 1 + abs(x[0] * time + x[1]) - x[0] / 10, [0.3, -0.3 * time], seed, exact=True)

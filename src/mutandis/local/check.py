@@ -8,9 +8,10 @@ numbered in the order in which they are probed:
 | Axis      | 2·n, or none | Along the coordinate axes                                      |
 | Principal | Up to 2·n    | Along the principal axes of the search's frame                 |
 | Vertex    | 1            | To the minimum of the parabolas through the lines' probes      |
+| Corner    | 1            | Away from all the bounds that are reached, at once             |
 | Kink      | 4            | Both ways along a mixture of the lines, near and then far      |
 
-The last two kinds are the *final* rays. They are aimed once the lines have shown nothing better.
+The last three kinds are the *final* rays. They are aimed once the lines have shown nothing better.
 """
 
 import math
@@ -51,6 +52,8 @@ SHARP = 1e-4
 KINK_LENGTHS = (3.0, -3.0, 24.0, -24.0)
 # From the near pair to the far one, a parabola's rise grows 64 times and a kink's 8 times. This limit lies between.
 SMOOTH_GROWTH = 22.0
+# In a corner of the bounds, the slopes along the edges add up on a smooth function. They may fall short by this share.
+SHORTFALL = 0.01
 
 
 class Ray(IntEnum):
@@ -99,7 +102,8 @@ class Check(Probing):
         axes, principal = first_probes(position, region, trusts_the_model)
         lines = np.vstack([axes, principal])
         both_ways = np.stack([lines, -lines], axis=1).reshape(-1, region.n)
-        moves = np.vstack([both_ways, np.zeros((1 + len(KINK_LENGTHS), region.n))])
+        final_count = 2 + len(KINK_LENGTHS)
+        moves = np.vstack([both_ways, np.zeros((final_count, region.n))])
         check = cls(
             position,
             axis_count=len(axes),
@@ -134,8 +138,12 @@ class Check(Probing):
         return 2 * self.line_count
 
     @property
+    def _corner_ray(self) -> int:
+        return self._vertex_ray + 1
+
+    @property
     def _kink_rays(self) -> slice:
-        return slice(self._vertex_ray + 1, None)
+        return slice(self._corner_ray + 1, None)
 
     @property
     def _final_rays(self) -> slice:
@@ -152,7 +160,7 @@ class Check(Probing):
             return Finding.PLATEAU
         if self.dead_variables().any():
             return Finding.DEAD_VARIABLE
-        if not self.ended or Ray.FLAT in self.rays or self._is_obstructed:
+        if not self.ended or Ray.FLAT in self.rays or self._is_obstructed or self._has_a_kink_in_the_corner(region):
             return Finding.UNSURE
         near_rise, far_rise = by_line(self.changes[self._kink_rays]).sum(axis=1)
         return Finding.MINIMUM if far_rise >= SMOOTH_GROWTH * near_rise else Finding.UNSURE
@@ -245,6 +253,7 @@ class Check(Probing):
             self.probes.retry(ray, 1.01 * self.probes.lengths[ray])
         if self._is_ready_for_final_rays:
             self._aim_kink_rays(region)
+            self._aim_corner_ray()
             if not region.precision.exact:
                 self._aim_vertex_ray()
 
@@ -253,7 +262,7 @@ class Check(Probing):
         assert evaluation.responses is not None
         change = self._lagrangian(evaluation.responses) - self._lagrangian(self.position.responses)
         self.changes[ray] = change
-        error = value_error(self.position, region) + self._constraint_error() + self._rounding_error()
+        error = self._error(region)
         least_fall = max(FALL * error, region.tolerance(self.position.responses[0]))
         is_final = ray >= self._vertex_ray
         if self._crosses_a_constraint(evaluation.responses):
@@ -311,6 +320,10 @@ class Check(Probing):
         multipliers = self.position.multipliers
         return float(responses[0] + (multipliers.dot(responses[1:]) if len(multipliers) else 0.0))
 
+    def _error(self, region: Region) -> float:
+        """How far off a change of the Lagrangian may be."""
+        return value_error(self.position, region) + self._constraint_error() + self._rounding_error()
+
     def _constraint_error(self) -> float:
         """What the rounding of the active constraints does to the Lagrangian."""
         position = self.position
@@ -351,6 +364,27 @@ class Check(Probing):
         if mixture.any() and region.contains(self.x + moves):
             self.moves[self._kink_rays] = moves
             self.probes.retry(self._kink_rays, 1.0)
+
+    def _edge_rays(self) -> Indices:
+        """The axis rays that rise from a bound."""
+        rays = by_line(self.rays[self._axis_rays])
+        opposite = rays[:, ::-1]
+        return np.flatnonzero((rays == Ray.RISES) & (opposite == Ray.BOUND))
+
+    def _aim_corner_ray(self) -> None:
+        """Probe the sum of the edges' probes. A kink that leads down from a corner shows along none of its edges."""
+        edges = self._edge_rays()
+        if len(edges) > 1:
+            self.moves[self._corner_ray] = self.probes.lengths[edges].dot(self.moves[edges])
+            self.probes.retry(self._corner_ray, 1.0)
+
+    def _has_a_kink_in_the_corner(self, region: Region) -> bool:
+        """Whether the corner ray has risen less than the edges together."""
+        if not self.probes.rounds[self._corner_ray]:
+            return False
+        rises = self.changes[self._edge_rays()]
+        shortfall = rises.sum() - self.changes[self._corner_ray]
+        return bool(shortfall > SHORTFALL * rises.sum() + FALL * len(rises) * self._error(region))
 
     def _aim_vertex_ray(self) -> None:
         """Probe where the parabolas along the principal axes, or else the coordinate axes, have their minima.
