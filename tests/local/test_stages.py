@@ -143,7 +143,7 @@ def test_the_check_tells_a_minimum_from_its_look_alikes(f, finding, seed):
     assert check.finding(ground.region) is finding
 
 
-def test_a_variable_that_is_a_rounding_error_from_its_bound_is_not_dead(seed):
+def test_a_variable_that_is_a_rounding_error_from_its_bound_counts_as_on_it(seed):
     ground = Ground(lambda x: sphere(x - [0.5, -1]), [0.5, 1e-17], seed, bounds=(0, 1), exact=True)
     ground.run(check := Check.at(ground.position(1e-8), ground.region))
     assert check.finding(ground.region) is Finding.MINIMUM

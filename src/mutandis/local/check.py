@@ -184,7 +184,8 @@ class Check(Probing):
         is_shortest = self.probes.lengths[rays] < LENGTHEN
         size = np.abs(self.x)
         is_near_zero = (size > 1e-100) & (size < NEAR_ZERO * region.steps)
-        return is_near_zero & by_line((has_failed | is_sharp) & is_shortest).any(axis=1)
+        is_on_bound = by_line(self.rays[rays] == Ray.BOUND).any(axis=1)  # perhaps but for a rounding error
+        return is_near_zero & ~is_on_bound & by_line((has_failed | is_sharp) & is_shortest).any(axis=1)
 
     def rising_moves(self, region: Region) -> Array | None:
         """Moves along the principal axes that rise alike, as rows, with the search's longest first.
