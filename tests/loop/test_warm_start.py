@@ -240,3 +240,13 @@ def test_a_fit_begins_with_its_best_row_that_boolean_constraints_allow():
     f = Recorded(lambda x: mt.Evaluation(x, constraints=bool(x[0] > 1)))
     mt.least_squares(f, [3], warm_start={"x0": [0, 2, 3], "fun": [0, 4, 9], "g0": [False, True, True]}, budget=1)
     assert f.points.tolist() == [[2]]
+
+
+def test_a_table_that_lacked_its_constraints_can_be_corrected_under_the_same_checkpoint(path):
+    def run(table):
+        return mt.minimize(lambda x: (x[0], 1 - x[0]), [3], warm_start=table, budget=1, checkpoint=path)
+
+    table = {"x0": [0, 2], "fun": [0, 2]}
+    with pytest.raises(ValueError, match="in a table as g0"):
+        run(table)
+    assert run(table | {"g0": [1, -1]}).fun == 2

@@ -168,6 +168,8 @@ def minimize(
                 if ledger.has_never_worked():
                     fresh.follow(ledger)
                     ledger = fresh
+                elif earlier.points and not ledger.finished:  # the table may have been corrected since
+                    ledger = fresh
             ledger.file = file
         if ledger is fresh or ledger.is_blank():
             earlier.begin(ledger)

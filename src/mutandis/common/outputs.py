@@ -66,6 +66,7 @@ class Form:
 
     def read_all(self, given: Any, points: Array) -> tuple[Array, Array, "Form"]:
         """The values and the outputs of a batch, as `Batch` holds them; and the form that is known after them."""
+        assert self.signs is not None
         outputs = np.full((len(points), self.size), np.inf)
         for row, item, point in zip(outputs, one_for_each(given, len(points)), points, strict=True):
             output, _ = self.read(item, point)
