@@ -33,7 +33,7 @@ FIT_OPTIONS: dict[str, Any] = {
 }
 # If no evaluation has been whole, and the same residuals were NaN in so many and so many more for each variable, the
 # data are taken to be at fault. Fewer would give up on a start from which the model's own NaNs can be left behind.
-SAME_NANS, MORE_FOR_EACH = 12, 4
+SAME_NANS, MORE_FOR_EACH = 30, 4
 # A message lists at most so many residuals.
 MOST_NAMED = 10
 
