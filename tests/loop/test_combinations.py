@@ -98,7 +98,7 @@ def check_convergence(problem, result, is_due):
 
 
 @pytest.mark.parametrize("case", range(CASES))
-def test_a_run_keeps_its_promises(case, seed, path, monkeypatch, request):
+def test_a_run_keeps_its_promises(case, seed, path, monkeypatch):
     rng = np.random.default_rng([seed, case])
     problem = Problem(rng)
     options, workers = options_for(problem, rng), int(rng.choice([0, 0, 2, 7]))
@@ -114,6 +114,4 @@ def test_a_run_keeps_its_promises(case, seed, path, monkeypatch, request):
     if not problem.noise and options.get("strategy", "auto") == "auto":
         is_due = options["budget"] is None and result.feasible and problem.failure in (None, "outage")
         check_convergence(problem, result, is_due)
-        if problem.goal == "pareto":
-            request.applymarker(pytest.mark.xfail(reason="the search for a front repeats points", strict=False))
         check_the_repeats(problem, result, earlier, may_look_for_noise="noisy" not in options)
