@@ -121,7 +121,6 @@ def test_constraints_whose_keys_differ_between_trials(sampler):
     assert solve(objective, 1500, sampler, target=1e-4).best_params == pytest.approx({"x": 2, "y": -1}, abs=0.02)
 
 
-@pytest.mark.xfail(reason="the default strategy needs a slope on the feasible side of a constraint", strict=False)
 @pytest.mark.parametrize(
     ("constraint", "error"),
     [(lambda x: max(0, 1 - x), 0.02), (lambda x: float(x < 1), 0.2), (lambda x: -math.inf if x > 1.5 else 1 - x, 0.02)],
