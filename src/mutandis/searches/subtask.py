@@ -19,7 +19,9 @@ class Subtask(Task):
         self._run = run
         variables = run.space.variables
         self.constraints = run.constraints
-        self.handler = copy.deepcopy(run.handler)
+        # What the user's own handler learns must outlive the population, and an upgrade. The run's handler does.
+        is_shared = not held.any() and not type(run.handler).__module__.startswith("mutandis.")
+        self.handler = run.handler if is_shared else copy.deepcopy(run.handler)
         if held.any():
             whole = variables.embed(x)
             variables = variables.holding(held, x, variables.sigma0)
