@@ -1,4 +1,13 @@
-"""Sees to the best point: polishes it, checks it, and follows up whatever the check leaves in doubt."""
+"""Sees to the best point: polishes it, checks it, and follows up whatever the check leaves in doubt.
+
+| Need   | Its search          | What follows                                                            |
+| ------ | ------------------- | ----------------------------------------------------------------------- |
+| Polish | A local search      | The check, or a remedy if the point is infeasible                       |
+| Check  | Probes              | The verdict at a minimum; a polish at a better point; else the remedies |
+| Remedy | One of `remedies`   | The next one, and after the last the verdict                            |
+
+Whenever any search finds another minimum, that needs a polish.
+"""
 
 import math
 from collections.abc import Iterable
@@ -12,7 +21,7 @@ from mutandis.auto.slot import Launch, Slot
 from mutandis.common.stored import keys, record
 from mutandis.core.evolution import CONVERGENT, STALLED
 from mutandis.core.stopping import is_same_minimum
-from mutandis.local.check import Finding
+from mutandis.local.finding import Finding
 from mutandis.local.merit import violation
 from mutandis.local.protocol import Position
 from mutandis.local.region import fine_scales
@@ -24,10 +33,11 @@ from mutandis.searches.protocol import Report, Search, Start
 
 KINDS = (LocalSearch, CheckSearch, Population)
 AT_A_MINIMUM = {"ftol": "converged: a check around the best point has found nothing better"}
-# A better point is another minimum if it lies this share of some scale away,
+# A better point can be another minimum only if it lies this share of some scale away.
 OTHER_PLACE = 1e-8
-# and its value is lower by this many times its error, and by this share.
-SIGNIFICANT, SHARE = 5.0, 1e-12
+# Its value must also be lower by SIGNIFICANT times its error, plus the share LEAST_GAIN of it.
+SIGNIFICANT = 5.0
+LEAST_GAIN = 1e-12
 # It is a substantial gain if the value has fallen by this share of its size, or of what the first steps changed.
 SUBSTANTIAL = 1e-5
 # After so many checks that have found a better point, the search has stalled.
@@ -65,7 +75,7 @@ class Finisher(Slot):
         self.lead: Start | None = None
         """What the last search there has handed over."""
         self.finding: Finding | None = None
-        """That of the last check."""
+        """That of the last check; None if the best point is infeasible, and so has had none."""
         self.remedies: list[Launch] = []
         """The searches that must find nothing better, before that finding stands."""
         self.setbacks = 0
@@ -96,10 +106,12 @@ class Finisher(Slot):
         if is_substantial := self._is_substantial(best):
             self.record = best
             self.record_at = self.context.task.nfev
-        if not (is_own or is_substantial or self.need is Need.NOTHING):
+        is_at_work = self.need is not Need.NOTHING
+        if is_at_work and not is_own and not is_substantial:
             return False
         self.anchor = best
-        if not (is_own and isinstance(self.search, CheckSearch)):
+        is_a_probe = is_own and isinstance(self.search, CheckSearch)  # the check itself will say what follows
+        if not is_a_probe:
             self.need = Need.POLISH
         if not is_own:
             self.clear()
@@ -224,9 +236,10 @@ class Finisher(Slot):
         context = self.context
         if not (old.has_value and new.has_value) or (old.x != new.x)[context.variables.integer].any():
             return False
-        if violation(old.responses):
+        if violation(old.responses):  # an infeasible point gives way only to one with half of its violation
             return 2 * violation(new.responses) > violation(old.responses)
         value = float(new.responses[0])
         error = max(context.landscape.precision.error(value), context.task.ftol * abs(value))
         reach = max(OTHER_PLACE, 10 * context.task.xtol) * fine_scales(context.scales, new.x)
-        return is_same_minimum(old.x - new.x, old.responses[0] - value, reach, SIGNIFICANT * error + SHARE * abs(value))
+        least_gain = SIGNIFICANT * error + LEAST_GAIN * abs(value)
+        return is_same_minimum(old.x - new.x, old.responses[0] - value, reach, least_gain)

@@ -4,7 +4,7 @@ import numpy as np
 
 from mutandis.auto.slot import Launch
 from mutandis.common.arrays import Mask
-from mutandis.local.check import Finding
+from mutandis.local.finding import Finding
 from mutandis.local.protocol import Position
 from mutandis.models.quasi_newton import triangular_root
 from mutandis.searches.context import Context
@@ -13,8 +13,12 @@ from mutandis.searches.population import Population
 from mutandis.searches.protocol import Report, Start
 from mutandis.searches.scales import first_scales
 
-# A narrow population begins with this many times the check's steps, between these shares of the scales.
-WIDENING, NARROWEST, WIDEST = 10.0, 1e-3, 0.1
+# A narrow population begins with this many times the check's steps.
+WIDENING = 10.0
+# Its steps are at least this share of the scales, or it would take long to grow out of a false minimum.
+NARROWEST = 1e-3
+# They are widened to at most this share, or it would take long to come back to a true one.
+WIDEST = 0.1
 # A variable that is held at first begins with this share of its scale.
 HELD = 0.01
 
@@ -37,8 +41,8 @@ def narrow_population(lead: Start) -> Launch:
     frame = lead.position.frame if lead.position.frame.size else np.diag(lead.scales)
     widths = np.hypot.reduce(frame, axis=1, initial=0.0)
     extent = float((widths / lead.scales).max())
-    factor = max(min(max(WIDENING, NARROWEST / extent), WIDEST / extent), 1.0)
-    frame = factor * triangular_root(np.vstack([frame.T, np.diag(1e-6 * widths)]))  # never quite singular
+    factor = min(max(WIDENING, NARROWEST / extent), WIDEST / extent)
+    frame = max(factor, 1.0) * triangular_root(np.vstack([frame.T, np.diag(1e-6 * widths)]))  # never quite singular
     return Launch(Population.__name__, Start(Position(lead.position.x, frame=frame), lead.scales, holds_integers=True))
 
 

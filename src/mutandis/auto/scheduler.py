@@ -1,21 +1,27 @@
 """Decides who gets the next evaluation, and when the run ends.
 
-Each lane of `lanes` looks for a better minimum. One more, the `Finisher`, sees to the best point.
+Each lane of `lanes` looks for a better minimum. The `Finisher` polishes the best point, and checks it.
 
-1. A local search that holds the record gets every evaluation while it is gaining, unless there are integers or options.
-2. A search that holds the record and has levelled off goes to the finisher, and its lane begins a new one.
-3. A search that is behind is dropped once it gains too little to catch up.
-4. The finisher goes first at the end of the budget, and as long as its allowance lasts.
-5. Otherwise the lanes take turns by their shares. That from which the best point stems has a larger one.
-6. The best point is checked only when it is likely to be the winner.
-7. Without restarts, only the searches that are needed run, and the run ends with them. The others get spare workers.
+After each result, `_review` decides which searches go on:
+
+- One that holds the record and has levelled off goes to the finisher, and its lane begins a new one.
+- One that is behind is dropped once it gains too little to catch up.
+
+Then `choose` gives the next evaluation by the first of these rules that applies:
+
+1. A local search that holds the record gets it while it is gaining, unless there are integers or options.
+2. The finisher gets it at the end of the run, and as long as its allowance lasts.
+3. The lanes and the finisher take turns by their shares. The lane from which the best point stems has a larger one.
+
+The check waits until the best point is likely to be the winner. Without restarts, only the searches that are needed
+take turns, and the run ends with them. The others get spare workers.
 """
 
-import logging
-import math
 from collections.abc import Collection, Sequence
 
+from mutandis.auto.dropping import has_returned, is_outdone
 from mutandis.auto.finisher import AT_A_MINIMUM, KINDS, Finisher
+from mutandis.auto.lane_slot import LaneSlot
 from mutandis.auto.lanes import Lane
 from mutandis.auto.noisy_answer import NoisyAnswer
 from mutandis.auto.slot import Launch, Slot
@@ -24,50 +30,24 @@ from mutandis.searches.context import Context
 from mutandis.searches.protocol import Report, Search, State
 from mutandis.strategies.evidence import Evidence
 
-logger = logging.getLogger("mutandis")
-
-# A search is dropped if it has lately gained less than this share of its distance behind the record,
-CATCHING_UP = 0.05
-# or if both are below this share of the record, and of all that it has gained: it has come back to the known minimum.
-RETURNED = 1e-6
-# The finisher's share: while its search has levelled off, and while that is gaining.
-FINISHING_SHARE, GAINING_SHARE = 1.5, 8.0
-# The share of a model or a sweep falls with its evaluations since it last set a record: to a half after the first
-# number, and by at most the second factor.
-PATIENCE, LEAST = 10, 10
+# The finisher's share while its search has levelled off.
+FINISHING_SHARE = 1.5
+# Its share while that search is gaining.
+GAINING_SHARE = 8.0
 # On a rough function, no local search has more than this share.
 ROUGH_SHARE = 0.25
 # The finisher may go first for this share of the budget: the last digits are worth that much.
 ALLOWANCE = 0.1
 # With an ample budget, it may for this share.
 AMPLE_ALLOWANCE = 0.25
-# This share of the budget is kept for it at the end, though at most so many times n + 1 evaluations.
-RESERVE, MOST_RESERVED = 0.15, 40
+# This share of the budget is kept for it at the end. More finishes a late winner, and ends the exploration sooner.
+RESERVE = 0.15
+# That is at most MOST_RESERVED·(n+1) evaluations.
+MOST_RESERVED = 40
 # A record is the likely winner once the run has grown to so many times the length at which it was set.
 STANDING = 2.0
 # A run with restarts but no budget is taken to last so many times as long as it has so far.
 HORIZON = 3
-
-
-class LaneSlot(Slot):
-    """A lane, with its present search."""
-
-    stored = keys("starts", "fruitless")
-
-    def __init__(self, context: Context, lane: Lane) -> None:
-        super().__init__(context, lane.kinds)
-        self.lane = lane
-        self.starts = lane.starts(context)
-        self.fruitless = 0
-        """Its evaluations since it last set a record."""
-
-    @property
-    def next_kind(self) -> type[Search] | None:
-        return next((kind for kind in self.lane.kinds if kind.suits(self.context)), None)
-
-    @property
-    def kind(self) -> type[Search] | None:
-        return super().kind or self.next_kind
 
 
 class Scheduler:
@@ -83,7 +63,7 @@ class Scheduler:
         self.launched = 0
         """How many searches have begun. Their numbers begin at 1."""
         self.holder = 1
-        """The number of the search that has found the best point, or 0. The start counts as the first search's."""
+        """The number of the search that has found the best point, or 0 for none. `x0` counts as the first search's."""
         self.leading: int | None = None
         """The lane from which the best point stems."""
         self.is_rough = False
@@ -123,6 +103,7 @@ class Scheduler:
         """Take note that the search in `slot` has been given `count` evaluations."""
         if isinstance(slot, LaneSlot):
             slot.fruitless += count
+        # Evaluations by the first two rules are outside the shares.
         if self._is_racing_ahead(slot):
             return
         if slot is self.finisher and self._has_allowance:
@@ -164,16 +145,23 @@ class Scheduler:
     def choose(self, passed: Collection[Slot], has_spare_workers: bool = True) -> Slot | None:
         """The slot whose search gets the next evaluation. Those that are `passed` have nothing to propose."""
         self._review()
+
         holder = self.slot_of(self.holder)
         if holder is not None and holder not in passed and self._is_racing_ahead(holder):
             return holder
+
         waiting = self._waiting(passed, has_spare_workers)
-        if self.finisher in waiting and (self._is_closing or self._has_allowance) and self._open_finisher():
+        finisher_goes_first = self.finisher in waiting and (self._is_closing or self._has_allowance)
+        if finisher_goes_first and self._open_finisher():
             return self.finisher
-        for slot in sorted(waiting, key=self._time_to_wait) if self.launched else waiting:
-            if self.open(slot) if isinstance(slot, LaneSlot) else self._open_finisher():
+
+        in_turn = sorted(waiting, key=self._time_to_wait) if self.launched else waiting
+        for slot in in_turn:
+            has_a_search = self.open(slot) if isinstance(slot, LaneSlot) else self._open_finisher()
+            if has_a_search:
                 return slot
-        # A lane has found that it has no search to begin, which may leave the turn to others.
+
+        # They have all found that they have no search to begin, which may leave the turn to others.
         return self.choose([*passed, *waiting], has_spare_workers) if waiting else None
 
     def _waiting(self, passed: Collection[Slot], has_spare_workers: bool) -> list[Slot]:
@@ -183,56 +171,44 @@ class Scheduler:
         if self.context.restarts and self.launched:
             return [*finisher, *lanes]
         needed = [*finisher, *filter(self._is_needed, lanes)]
-        return [*lanes] if not needed and (has_spare_workers or self.context.restarts) else needed
+        if needed:
+            return needed
+        return [*lanes] if has_spare_workers or self.context.restarts else []
 
     # Which searches go on.
 
     def _review(self) -> None:
-        finisher = self.finisher
         for slot in self.slots:
-            if slot.search is not None:
+            if slot.search is not None and slot.search.converges:
                 self._review_lane(slot, slot.search)
-        if finisher.search is None:
-            return
-        report = finisher.search.report()
-        self._note_fatal(report)
-        if finisher.number == self.holder and finisher.search.is_local and report.is_gaining and report.gain < math.inf:
-            self.is_rough = False
-        if self.context.is_noisy:
-            finisher.clear()
-        elif report.has_ended or (finisher.number != self.holder and self._is_outdone(report)):
-            finisher.conclude()
+        if self.finisher.search is not None:
+            self._review_finisher(self.finisher.search)
 
     def _review_lane(self, slot: LaneSlot, search: Search) -> None:
-        if not search.converges:
-            return
+        report, record = search.report(), self.context.record
+        self._note_fatal(report)
+        if self.context.is_noisy:  # the record may be mere luck, so no search is compared with it
+            if report.has_ended or not search.suits(self.context):
+                self.noisy.note_end(search, report)
+                slot.drop()
+        elif slot.number == self.holder:
+            if report.has_ended or not report.is_gaining:
+                self.finisher.take_from(slot)
+                if search.is_local:
+                    self.is_rough = report.is_rough
+        elif report.has_ended or is_outdone(report, record) or has_returned(report, record):
+            slot.drop()
+
+    def _review_finisher(self, search: Search) -> None:
         report = search.report()
         self._note_fatal(report)
-        has_ended = report.has_ended
+        holds_the_record = self.finisher.number == self.holder
+        if holds_the_record and search.is_local and report.is_judged and report.is_gaining:
+            self.is_rough = False
         if self.context.is_noisy:
-            if has_ended or not search.suits(self.context):
-                self.noisy.note_end(search, report)
-                slot.starts.note_end(search)
-                slot.clear()
-        elif slot.number == self.holder:
-            if has_ended or not report.is_gaining:
-                self.finisher.take_from(slot)
-                self.is_rough = report.is_rough if search.is_local else self.is_rough
-        elif has_ended or self._is_outdone(report) or self._has_returned(report):
-            slot.starts.note_end(search)
-            slot.clear()
-
-    def _is_outdone(self, report: Report) -> bool:
-        """Whether a search that does not hold the record is settling behind it."""
-        record = self.context.record
-        if record == math.inf or (not report.is_feasible and report.value <= record):
-            return report.gain < math.inf and not report.is_gaining
-        return report.gain < CATCHING_UP * (report.value - record) + 1e-13 * abs(record)
-
-    def _has_returned(self, report: Report) -> bool:
-        record = self.context.record
-        size = min(report.drop, max(abs(record), RETURNED * report.drop))
-        return max(report.gain, abs(report.value - record)) < RETURNED * size
+            self.finisher.clear()
+        elif report.has_ended or (not holds_the_record and is_outdone(report, self.context.record)):
+            self.finisher.conclude()
 
     def _note_fatal(self, report: Report) -> None:
         if "unbounded" in report.reasons:
@@ -253,7 +229,8 @@ class Scheduler:
         task = self.context.task
         if task.budget is None:
             return False
-        return task.nfev >= task.budget - min(RESERVE * task.budget, MOST_RESERVED * (task.dimension + 1))
+        reserve = min(RESERVE * task.budget, MOST_RESERVED * (task.dimension + 1))
+        return task.nfev >= task.budget - reserve
 
     @property
     def _is_closing(self) -> bool:
@@ -266,44 +243,48 @@ class Scheduler:
         context, task = self.context, self.context.task
         if context.is_discrete or context.is_modelled or self.is_rough:
             return False
-        return self.allowed < (AMPLE_ALLOWANCE if context.is_ample else ALLOWANCE) * (
-            task.budget or HORIZON * task.nfev
-        )
+        share = AMPLE_ALLOWANCE if context.is_ample else ALLOWANCE
+        run_length = task.budget or HORIZON * task.nfev
+        return self.allowed < share * run_length
 
     def _time_to_wait(self, slot: Slot) -> float:
         """How long `slot` takes to earn half of its next turn's evaluations; negative if it has."""
         return (slot.round_size / 2 - slot.credit) / self._share(slot)
 
     def _share(self, slot: Slot) -> float:
-        kind = slot.kind
         if isinstance(slot, LaneSlot):
-            share = slot.lane.leading_share if self.slots.index(slot) == self.leading else slot.lane.share
-            share *= 1 if kind is None else kind.advantage(self.context)
-            if kind is not None and not kind.converges:
-                share /= min(1 + slot.fruitless / PATIENCE, LEAST)
+            share = slot.share(is_leading=self.slots.index(slot) == self.leading)
         else:
             report = slot.report()
             share = GAINING_SHARE if report is not None and report.is_gaining else FINISHING_SHARE
-        is_defeated = self.is_rough and (kind is None or kind.is_local)
-        return min(share, ROUGH_SHARE) if is_defeated else share
+        is_local = slot.kind is None or slot.kind.is_local
+        return min(share, ROUGH_SHARE) if self.is_rough and is_local else share
 
     # Who has work.
 
     def _finisher_has_work(self) -> bool:
         finisher, context = self.finisher, self.context
-        if context.is_noisy or context.best.row is None or (self.holder and not self.launched):
+        is_first_search_due = self.holder > 0 and not self.launched
+        if context.is_noisy or context.best.row is None or is_first_search_due:
             return False
         if finisher.search is not None:
             return finisher.search.suits(context)
         if finisher.is_done or context.is_plateau:
             return False
-        if finisher.need.is_polished:
-            has_stood = context.task.nfev >= STANDING * finisher.record_at
-            return self._is_closing or has_stood or (context.is_ample and self._has_allowance)
+        return self._is_time_to_check() if finisher.need.is_polished else self._is_time_to_polish()
+
+    def _is_time_to_check(self) -> bool:
+        """Whether the best point is likely to be the winner, or the budget can spare the check anyway."""
+        has_stood = self.context.task.nfev >= STANDING * self.finisher.record_at
+        return self._is_closing or has_stood or (self.context.is_ample and self._has_allowance)
+
+    def _is_time_to_polish(self) -> bool:
+        """Whether the search that has found the best point has stopped improving it, or is too slow for the end."""
         holder = self.slot_of(self.holder)
-        report = None if holder is None else holder.report()
-        is_in_good_hands = holder is not None and report is not None and report.is_gaining and self._has_work(holder)
-        return not is_in_good_hands or (self._is_in_reserve and holder is not None and finisher.is_quicker(holder))
+        if holder is None or holder.search is None:
+            return True
+        is_improving = holder.search.report().is_gaining and self._has_work(holder)
+        return not is_improving or (self._is_in_reserve and self.finisher.is_quicker(holder))
 
     def _has_work(self, slot: Slot) -> bool:
         if slot.search is not None:
@@ -313,6 +294,7 @@ class Scheduler:
         return not is_held_back and slot.starts.has_more and slot.next_kind is not None
 
     def _is_needed(self, slot: LaneSlot) -> bool:
+        """Whether even a run without restarts must wait for this lane."""
         if slot.search is None:
             return slot.starts.is_needed and self._has_work(slot)
         if not slot.search.suits(self.context):
@@ -320,26 +302,25 @@ class Scheduler:
         must_end = slot.search.converges and (slot.number == self.holder or self.context.is_noisy)
         return must_end or slot.search.report().is_needed
 
+    # New searches.
+
     def open(self, slot: LaneSlot) -> bool:
         """Begin a search in `slot` unless it has one, and say whether it has one now."""
-        if slot.search is None and (kind := slot.next_kind) is not None:
-            is_needed = slot.starts.is_needed
-            if (start := slot.starts.next()) is not None:
-                start.is_needed = is_needed
-                if slot.starts.turn:
-                    logger.info("restart of %s after %d evaluations", kind.__name__, self.context.task.nfev)
-                slot.starts.turn += 1
-                self.leading = self.leading if self.launched else self.slots.index(slot)
-                slot.begin(self._numbered(Launch(kind.__name__, start)))
+        if slot.search is None and (launch := slot.next_launch()) is not None:
+            if not self.launched:
+                self.leading = self.slots.index(slot)
+            slot.begin(self._numbered(launch))
         return slot.search is not None
 
     def _open_finisher(self) -> bool:
+        """The same for the finisher. A polish takes over the record."""
         finisher = self.finisher
         if finisher.search is None:
             holder = self.slot_of(self.holder)
             if (launch := finisher.next_launch(None if holder is None else holder.search)) is not None:
                 finisher.begin(self._numbered(launch))
-                self.holder = self.holder if finisher.need.is_polished else launch.number
+                if not finisher.need.is_polished:
+                    self.holder = launch.number
         return finisher.search is not None
 
     def _numbered(self, launch: Launch) -> Launch:

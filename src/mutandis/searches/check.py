@@ -8,7 +8,9 @@ from mutandis.common.arrays import Array, Mask
 from mutandis.common.batch import Batch
 from mutandis.common.stored import keys
 from mutandis.local.bowl import BowlCheck
-from mutandis.local.check import Check, Finding, shortest_probes, value_error
+from mutandis.local.check import Check
+from mutandis.local.check_lines import shortest_probes, value_error
+from mutandis.local.finding import Finding
 from mutandis.local.jacobian import JacobianCheck
 from mutandis.local.protocol import Position, Proposal, Stage
 from mutandis.local.region import Region
@@ -61,7 +63,7 @@ class CheckRun(Staged):
             return
         position, region = self.last, self.region
         residuals = region.residuals_at(position.x, position.responses) if region.has_residuals else np.empty(0)
-        if len(residuals) and not len(position.active):
+        if len(residuals) and not position.is_constrained:
             self.stage = JacobianCheck.at(position, residuals, region)
         else:
             bowl = BowlCheck.at(position, value_error(position, region), shortest_probes(position.x, region), region)
@@ -94,10 +96,8 @@ class CheckRun(Staged):
         self.suspects = check.too_coarse(region) if self.finding is Finding.WRONG_SCALE else check.dead_variables()
         self.kink_steps = check.kink_steps()
         is_smooth = self.finding is Finding.MINIMUM
-        may_test = self.valleys < VALLEYS and (
-            self.finding is Finding.UNSURE or (is_smooth and not region.precision.exact)
-        )
-        if may_test and (moves := check.rising_moves(region)) is not None:
+        may_be_a_valley = self.finding is Finding.UNSURE or (is_smooth and not region.precision.exact)
+        if may_be_a_valley and self.valleys < VALLEYS and (moves := check.rising_moves(region)) is not None:
             self.valleys += 1
             self.stage = Valley(position, moves, is_smooth)
         else:

@@ -12,9 +12,9 @@ from mutandis.common.stored import keys
 from mutandis.common.tickets import Tickets
 from mutandis.core.answer import Answer, Best
 from mutandis.core.repeats import Repeats
+from mutandis.local.landscape import Landscape
 from mutandis.local.protocol import Position
 from mutandis.local.quadratic import points_fitted
-from mutandis.local.region import Landscape
 from mutandis.local.run import LOCAL_UP_TO, TRUST_REGION_UP_TO
 from mutandis.models.archive import Archive, ResidualArchive
 from mutandis.searches.memory import Memory
@@ -24,19 +24,24 @@ from mutandis.strategies.base import Strategy
 from mutandis.strategies.evidence import evaluated
 from mutandis.strategies.task import Task
 
-# The archive holds so many times the points of a local model, and at least the second number: a search that has been
-# paused should still find its own there.
-ARCHIVE_MODELS, ARCHIVE_POINTS = 3, 100
+# The archive holds the points of so many local models, so that a search that has been paused still finds its own.
+ARCHIVE_MODELS = 3
+# It holds at least so many points.
+ARCHIVE_POINTS = 100
 # Where real variables make a repeat rare, so many outcomes are remembered to answer one.
 REMEMBERED = 300
 # A budget is ample from so many evaluations for each variable on: CMA-ES then has the time to converge.
 AMPLE = 300
-# Values are scaled down to the first size if the best one exceeds the second, since models of them would overflow.
-SCALED, OVERFLOWING = 1e60, 1e100
+# Models of values would overflow if the best one exceeded this size.
+OVERFLOWING = 1e100
+# The values are then scaled down to this size.
+SCALED = 1e60
 # This many equal values at the start mean a plateau.
 PLATEAU = 4
-# In a box, a model of the whole space is fitted to the first so many evaluations, in up to so many variables.
-MODELLED, MODELLED_VARIABLES = 150, 20
+# In a box, a model of the whole space is fitted to the first so many evaluations. Its cost grows with their cube.
+MODELLED = 150
+# In more variables than this, so few points tell it too little.
+MODELLED_VARIABLES = 20
 
 
 class Context:
@@ -166,7 +171,8 @@ class Context:
         """Whether the best value is out of the models' range. If so, this sets the unit that brings it back."""
         size = abs(self.best.value)
         is_too_large = OVERFLOWING < self.unit * size < math.inf
-        if not is_too_large and (self.unit == 1 or self.unit * size > 1 / OVERFLOWING or size == 0):
+        is_scaled_too_far = self.unit != 1 and size > 0 and self.unit * size <= 1 / OVERFLOWING
+        if not (is_too_large or is_scaled_too_far):
             return False
         self.unit = 4.0 ** -math.ceil(math.log(max(size / SCALED, 1), 4))
         return True

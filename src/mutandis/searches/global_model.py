@@ -18,17 +18,25 @@ from mutandis.searches.protocol import Report, Search, Start, State
 
 # The first points are the start and a Latin hypercube, so many in all.
 OPENING = 5
-# Past the first number of points, the kernel's parameters are fitted once for the second number of results.
-FIT_ALWAYS, FIT_EVERY = 30, 4
-# The expected improvement is maximised by an evolution strategy. It begins with so many random points and as many
-# mutants of the best few known ones. Each later generation has the next number.
-FIRST_CANDIDATES, PARENTS, CANDIDATES = 200, 5, 80
+# Up to so many points, the kernel's parameters are fitted after every result.
+FIT_ALWAYS = 30
+# Later they change little and cost more, and are fitted once for so many results.
+FIT_EVERY = 4
+# The expected improvement is maximised by an evolution strategy. It begins with so many random points, and as many
+# mutants of known ones.
+FIRST_CANDIDATES = 200
+# Each later generation has so many mutants.
+CANDIDATES = 80
+# They stem from the best so many points.
+PARENTS = 5
 # Its steps in each generation, as shares of the ranges.
 STEPS = (0.15, 0.1, 0.04, 0.015)
 # A mutant changes this share of the real variables, and about two of the others.
 REALS_MOVED = 0.7
-# The search is gaining until so many of its points in a row have gained less than this share of the values' span.
-PATIENCE, GAINING = 4, 0.01
+# A point gains if it lowers the best value by this share of its distance to the median.
+GAINING = 0.01
+# The search is gaining until so many of its points in a row have not. A local search is then the better buy.
+PATIENCE = 4
 # A local search from its best point begins with this share of the kernel's lengths.
 LOCAL_STEPS = 0.1
 
@@ -123,11 +131,13 @@ class GlobalModel(Search):
         known = self.context.distinct.x
         model = self._model()
         fitted = model.predict(model.x)[0] if self.context.is_noisy else model.values
-        parents, best = known[fitted.argsort()[:PARENTS]], fitted.min()
+        parents = known[fitted.argsort()[:PARENTS]]
+        best = fitted.min()
         if len(under_way := self._unit(seen_under_way(self.context, chosen))):
             expected = model.predict(under_way)[0]
             x, values = np.vstack([model.x, under_way]), np.append(model.values, expected)
-            model, best = GaussianProcess(x, values, self._is_option, self.parameters), min(best, expected.min())
+            model = GaussianProcess(x, values, self._is_option, self.parameters)
+            best = min(best, expected.min())
         new = np.vstack([self._hypercube(FIRST_CANDIDATES), self._mutants(parents, FIRST_CANDIDATES, STEPS[0])])
         candidates, scores = new[:0], np.empty(0)
         for step in (*STEPS[1:], None):

@@ -96,8 +96,10 @@ class GuidedCMA(ScalableCMA):
         elif not generation.constraints.size and generation.values[0] >= old.values[0]:
             return False
         top = generation.take(slice(1))
-        if old is not None and generation.constraints.size and not self.merit(Batch.join(old, top)).argmin():
-            return False
+        if old is not None and generation.constraints.size:
+            old_is_best = self.merit(Batch.join(old, top)).argmin() == 0
+            if old_is_best:
+                return False
         self.champion = top
         return True
 

@@ -1,13 +1,13 @@
 """A local search: it models the function, and gets down a smooth valley in few evaluations."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mutandis.common.arrays import Array
 from mutandis.common.batch import Batch
-from mutandis.common.stored import keys
+from mutandis.common.stored import keys, record
 from mutandis.local.descent import Descent
 from mutandis.local.merit import violation
 from mutandis.local.protocol import Position, Proposal
@@ -20,15 +20,21 @@ from mutandis.searches.protocol import Report, Search, Start, Starts, State
 from mutandis.searches.scales import first_scales, random_point, restart_scales, scales_are_doubtful, spans_decades
 from mutandis.strategies.evidence import Evidence
 
-# Progress is judged over so many times n + 3 evaluations, or so many rounds: in the trust region, and in the descent.
-WINDOW, DESCENT_WINDOW, ROUNDS = 1.5, 2.5, 4
-# The search is gaining while those gain this share of its value, or of all that it has gained since its opening.
+# Progress is judged over WINDOW·(n+3) evaluations. More is surer, and lets a stalled search hold up the others.
+WINDOW = 1.5
+# The same in the descent, whose every step takes a gradient.
+DESCENT_WINDOW = 2.5
+# With many workers, the window is at least so many rounds.
+ROUNDS = 4
+# The search is gaining while a window gains this share of its value, or of all that it has gained since its opening.
 GAINING = 0.01
-# Beside a model of the whole space, which may gain much more, they must gain this share.
+# Beside a model of the whole space, which may gain much more, it must gain this share.
 GAINING_IN_A_BOX = 0.1
-# The function is rough if so many trials gain less than this share of the value, and of what the first steps changed.
-FIRST_TRIALS, SLIGHT = 5, 0.1
-# It is on its way to the feasible set while they leave less than this share of the violation.
+# Roughness is judged after so many trials.
+FIRST_TRIALS = 5
+# The function is rough if they gain less than this share of the value, and of what the first steps changed.
+SLIGHT = 0.1
+# It is on its way to the feasible set while a window leaves less than this share of the violation.
 RELIEF = 0.9
 # A search that models the residuals of a fit has this many times its usual share.
 WITH_RESIDUALS = 5.0
@@ -36,18 +42,32 @@ WITH_RESIDUALS = 5.0
 LONG_OPENING = 100
 # A restart near the best point lies between these shares of the scales from it.
 HOPS = (0.2, 1.0)
-# So many restarts have one of those.
+# One restart in so many is of that kind.
 HOP_EVERY = 3
 # Known points can stand in for an opening if they lie within so many scales.
 FURTHEST = 3.0
-# A fit was hard if it has taken so many times n + 1 evaluations. It then gets up to so many further searches.
-HARD, OPINIONS = 10, 4
-# They end once one comes back to its minimum: within this share of the value, or the second share of its own drop.
-AGREEING, RETURNED = 1e-3, 1e-12
+# A fit was hard if it has taken HARD·(n+1) evaluations. It may then have ended in a poor minimum.
+HARD = 10
+# It gets up to so many further searches, even without restarts.
+OPINIONS = 4
+# They end once one comes back to its minimum: within this share of the value,
+AGREEING = 1e-3
+# or, for a value of 0, within this share of the search's own drop.
+RETURNED = 1e-12
 # A second opinion with short steps has this share of the scales.
 SHORT = 0.01
 # A guessed scale above this comes from a start far from 0, whose size may say nothing of the scale.
 LARGE_GUESS = 2.0
+
+
+@record
+@dataclass
+class Progress:
+    """Where a search stood after so many results."""
+
+    spent: int
+    value: float
+    violation: float
 
 
 class LocalSearch(Search):
@@ -61,8 +81,8 @@ class LocalSearch(Search):
         super().__init__(context, start)
         region = Region(context.landscape, start.position.x, start.scales, start.logarithmic)
         self.run = LocalRun(region, start.position, context.uses, context.is_ample, start.measures_scales)
-        self.trace: list[list[float]] = []
-        """Where it stood after each of its latest results since the opening: the count, the value, the violation."""
+        self.trace: list[Progress] = []
+        """Where it stood after each of its latest results since the opening, over one window."""
         self.opened_at = math.nan
         """The value at the end of the opening."""
         self.steps = 0
@@ -106,14 +126,23 @@ class LocalSearch(Search):
         state = State.ENDED if self.run.ended else State.RUNNING
         if not self.trace:
             return Report(state, self.start.is_needed, is_gaining=True)
-        (then, old_value, old_violation), (now, value, violated) = self.trace[0], self.trace[-1]
-        is_approaching = old_violation > 0 and violated < RELIEF * old_violation
-        gain = math.inf if now - then < self._window or is_approaching else abs(old_value - value)
+        then, now = self.trace[0], self.trace[-1]
+        is_approaching = now.violation < RELIEF * then.violation
+        is_judged = now.spent - then.spent >= self._window and not is_approaching
+        gain = abs(then.value - now.value) if is_judged else math.inf
+        drop = abs(self.opened_at - now.value)
         has_a_rival = self.context.is_modelled and self.context.restarts and not self.context.is_constrained
-        drop = abs(self.opened_at - value)
-        is_gaining = gain > (GAINING_IN_A_BOX if has_a_rival else GAINING) * min(drop, abs(value))
-        is_gaining = is_gaining and not self.is_rough
-        return Report(state, self.start.is_needed, is_gaining, self.is_rough, value, violated == 0, gain, drop)
+        least_gain = (GAINING_IN_A_BOX if has_a_rival else GAINING) * min(drop, abs(now.value))
+        return Report(
+            state,
+            self.start.is_needed,
+            is_gaining=gain > least_gain and not self.is_rough,
+            is_rough=self.is_rough,
+            value=now.value,
+            is_feasible=now.violation == 0,
+            gain=gain,
+            drop=drop,
+        )
 
     def handover(self) -> Start:
         position, region = self.run.position, self.run.region
@@ -136,8 +165,8 @@ class LocalSearch(Search):
     def _follow(self, value: float, violated: float) -> None:
         if not self.trace:
             self.opened_at = value
-        self.trace.append([self.run.spent, value, violated])
-        while len(self.trace) > 1 and self.run.spent - self.trace[1][0] >= self._window:
+        self.trace.append(Progress(self.run.spent, value, violated))
+        while len(self.trace) > 1 and self.run.spent - self.trace[1].spent >= self._window:
             del self.trace[0]
         self._judge_roughness(value, violated)
 
@@ -198,8 +227,8 @@ class LocalStarts(Starts):
         return False
 
     def note_end(self, search: Search) -> None:
-        report, record = search.report(), self.context.record
-        self.is_confirmed = abs(report.value - record) <= AGREEING * record + RETURNED * report.drop
+        report, best = search.report(), self.context.record
+        self.is_confirmed = abs(report.value - best) <= AGREEING * best + RETURNED * report.drop
 
     def next(self) -> Start:
         context, variables = self.context, self.context.variables

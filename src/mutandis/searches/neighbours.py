@@ -27,7 +27,9 @@ class Neighbours(Search):
         variables = context.variables
         sizes = changes_of(variables)
         self._columns = np.repeat(np.arange(len(sizes)), sizes)
+        """The variable of each change."""
         self._places = np.arange(sizes.sum()) - (np.cumsum(sizes) - sizes)[self._columns]
+        """Which of that variable's changes it is: an option, or for an integer down and then up."""
         self.counts = np.zeros(len(self._columns), np.intp)
         """How often each change has been tried."""
         self.centre: Array | None = None
@@ -83,7 +85,8 @@ class Neighbours(Search):
         context, variables, centre = self.context, self.context.variables, self.centre
         assert centre is not None
         i, place = self._columns[change], self._places[change]
-        x = variables.neighbour(centre, i, place - int(centre[i]) if variables.levels[i] else 2 * place - 1)
+        step = place - int(centre[i]) if variables.levels[i] else (-1, 1)[place]
+        x = variables.neighbour(centre, i, step)
         if x[i] == centre[i] or (context.known.key(x) in context.known.known and not context.is_noisy):
             return None
         is_lenient = context.best.violation > 0 and not context.task.handler.feasible_only

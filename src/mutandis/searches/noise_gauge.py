@@ -18,14 +18,22 @@ SMOOTHING = 0.1
 SLOW = 8
 # In so many first generations, long steps usually stand out above the noise, so there are no repeats.
 FIRST_REPEATS = 6
-# Below this rank correlation the population grows by the next factor each generation,
-UNRELIABLE, GROWTH = 0.7, 1.05
-# to at most so many for each variable, and never so far that the budget has fewer generations than this.
-MOST_PER_VARIABLE, FEWEST_GENERATIONS = 10, 200
-# Below this one the step size grows by the next factor each generation, to lift the signal above the noise,
-USELESS, WIDENING = 0.5, 1.03
-# unless the noise this many steps out is over four times as strong: it would then grow with the signal.
-FAR, LOUDER = 4.0, math.log(4)
+# Below this rank correlation, the ranking is unreliable and the population grows.
+UNRELIABLE = 0.7
+# It grows by this factor each generation. More outgrows the noise sooner, and overshoots.
+GROWTH = 1.05
+# It grows to at most so many points for each variable.
+MOST_PER_VARIABLE = 10
+# And never so far that the budget has fewer generations than this.
+FEWEST_GENERATIONS = 200
+# Below this rank correlation the step size grows too, to lift the signal above the noise.
+USELESS = 0.5
+# It grows by this factor each generation.
+WIDENING = 1.03
+# The noise is also measured so many steps out.
+FAR = 4.0
+# If its logarithm is higher by this there, it grows with the signal, and longer steps would not help.
+LOUDER = math.log(4)
 
 
 class Remedy(NamedTuple):
@@ -69,7 +77,8 @@ class NoiseGauge:
 
     def propose(self, k: int) -> tuple[Array, Indices]:
         """Up to `k` repeats that have not been asked."""
-        first, self.issued = self.issued, min(self.issued + k, len(self.x))
+        first = self.issued
+        self.issued = min(first + k, len(self.x))
         return self.x[first : self.issued], self.tags[first : self.issued]
 
     def receive(self, repeats: Batch) -> None:

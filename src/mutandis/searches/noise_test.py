@@ -9,8 +9,8 @@ from mutandis.common.batch import Batch
 from mutandis.common.outcomes import AGREEMENT
 from mutandis.common.stored import keys
 from mutandis.core.noise import note_repeat
+from mutandis.local.landscape import Landscape
 from mutandis.local.precision import is_short
-from mutandis.local.region import Landscape
 from mutandis.strategies.task import Task
 
 REPEATS = 2

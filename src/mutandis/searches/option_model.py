@@ -14,8 +14,10 @@ from mutandis.searches.neighbours import changes_of
 from mutandis.searches.protocol import Report, Search, Start, State
 from mutandis.searches.thompson import Thompson, mutant
 
-# The options seem settled once they have stayed for so many evaluations for each single change, up to the second.
-PATIENCE, MOST_PATIENCE = 8, 800
+# The options seem settled once they have stayed for so many evaluations for each single change.
+PATIENCE = 8
+# That is at most so many evaluations.
+MOST_PATIENCE = 800
 # With restarts, the model goes on for so many times as long.
 PERSISTENCE = 2
 # The model needs a point for each variable, up to this many. Until then the points are random.
@@ -80,7 +82,8 @@ class OptionModel(Search):
         context = self.context
         unchanged = context.task.nfev - context.changed_at
         goes_on = unchanged < PERSISTENCE * self._patience or context.is_noisy
-        return Report(State.RUNNING if goes_on else State.IDLE, unchanged < self._patience, self._is_opening)
+        state = State.RUNNING if goes_on else State.IDLE
+        return Report(state, is_needed=unchanged < self._patience, is_gaining=self._is_opening)
 
     def handover(self) -> Start:
         return Start(self.context.best_position(), 0.3 * self.context.scales)

@@ -35,7 +35,7 @@ SETTLED = 15
 BLIND = 3
 # Each restart has this many times the population of the one before,
 GROWTH = 2.0
-# as far as the budget that is left allows for so many times n + 3 generations.
+# as far as the budget that is left allows for GENERATIONS·(n+3) generations.
 GENERATIONS = 10
 # After a local search, the first population grows with an ample budget, by up to this factor.
 MOST_AFFORDED = 4
@@ -128,7 +128,8 @@ class Population(Search):
         before = self.best.row
         self.best.offer(own.without_outputs())
         row, integer = self.best.row, self.task.space.integer
-        if row is not None and row is not before and (before is None or (row.x != before.x)[0, integer].any()):
+        has_improved = row is not before
+        if row is not None and has_improved and (before is None or (row.x != before.x)[0, integer].any()):
             self.steady = self.strategy.age
         self.evolution.gather(own)
         # Points that were asked together stay one generation, unless a proposal needs the update sooner.
@@ -197,8 +198,8 @@ class Population(Search):
         if not self.recent:
             self.first = middle
             # Beside options, a local search finds out if there is a real variable, and otherwise no point is repeated.
-            is_open = not (self.context.has_options or self.context.landscape.precision.exact)
-            if self.strategy.detects_noise and is_open:
+            may_be_noisy = not (self.context.has_options or self.context.landscape.precision.exact)
+            if self.strategy.detects_noise and may_be_noisy:
                 self.context.noise.request(self._whole(generation.x[:1])[0], generation.values[0])
         self.recent = [*self.recent[1 - WINDOW :], [float(values[0]), middle]]
         if self.task.noisy:
@@ -279,11 +280,14 @@ class PopulationStarts(Starts):
         if context.task.nfev and not context.is_discrete:
             scales = np.where(is_unscaled, WIDER * scales, scales)
         if self.turn == 0 or (context.is_noisy and context.has_options):
-            is_rugged = not context.is_discrete and LocalSearch.suits(context) and context.popsize is None
+            follows_a_local_search = not context.is_discrete and LocalSearch.suits(context) and context.popsize is None
             afforded = min(max((task.budget or 0) / (AMPLE * task.dimension), 1), MOST_AFFORDED)
-            self.popsize = int(usual * afforded) if is_rugged else usual
-            return Start(Position(variables.x0 if is_rugged else context.incumbent), scales, popsize=self.popsize)
+            self.popsize = int(usual * afforded) if follows_a_local_search else usual
+            return Start(
+                Position(variables.x0 if follows_a_local_search else context.incumbent), scales, popsize=self.popsize
+            )
         left = math.inf if task.budget is None else task.budget - task.nfev
-        self.popsize = int(max(min(GROWTH * self.popsize, left / (GENERATIONS * (task.dimension + 3)), 2**30), usual))
+        affordable = left / (GENERATIONS * (task.dimension + 3))
+        self.popsize = int(max(min(GROWTH * self.popsize, affordable, 2**30), usual))
         centre = np.where(variables.levels, context.incumbent, variables.x0)
         return Start(Position(random_point(variables, centre, scales, context.rng)), scales, popsize=self.popsize)

@@ -9,7 +9,7 @@ from mutandis.common.arrays import Array, Mask
 from mutandis.common.batch import Batch
 from mutandis.common.stored import keys, record
 from mutandis.core.answer import Answer
-from mutandis.local.check import Finding
+from mutandis.local.finding import Finding
 from mutandis.local.protocol import Position, Proposal
 from mutandis.searches.context import Context
 from mutandis.strategies.evidence import Distribution, Evidence
@@ -72,6 +72,11 @@ class Report:
     @property
     def has_ended(self) -> bool:
         return self.state is State.ENDED
+
+    @property
+    def is_judged(self) -> bool:
+        """Whether it has run long enough for its `gain` to be known."""
+        return self.gain < math.inf
 
 
 class Search:

@@ -35,6 +35,7 @@ class Rivals(Starts):
         self.close: list[Array] = []
         """Its close rivals that are left. The next one is last."""
         self.earlier: Array | None = None
+        """The centre before this one."""
         self.exhausted_at = 0
         """`nfev` when there last was no rival."""
 
@@ -51,7 +52,8 @@ class Rivals(Starts):
     def next(self) -> Start | None:
         context = self.context
         if self._has_moved:
-            self.earlier, self.centre = self.centre, context.incumbent
+            self.earlier = self.centre
+            self.centre = context.incumbent
             self.tried.append(self._key(self.centre))
             self.close = self._close_rivals(self.centre)[::-1]
         tried = set(self.tried)

@@ -17,8 +17,10 @@ from mutandis.models.trust_step import Model, ball_step, constrained_ball_step
 from mutandis.space.variables import Variables
 from mutandis.strategies.cma import CMA
 
-# Points for each coefficient: the most that are fitted, and the fewest.
-MEMORY, FEWEST = 1.5, 1.1
+# The latest so many points for each coefficient are fitted. More steady the model, and make it less local.
+MEMORY = 1.5
+# There is no fit with fewer points for each coefficient than this.
+FEWEST = 1.1
 # Under noise it fits every second point of the run, up to this many.
 LONGEST_MEMORY = 4000
 # Past this many variables the model has no cross terms, since their fit costs n⁶.
@@ -27,8 +29,10 @@ CROSS_TERMS_UP_TO = 50
 DECAY = 1.5
 # The model's step is at most this many typical samples long.
 RADIUS = 3.0
-# A fit with a relative residual below the first shapes the covariance by this power of its Hessian.
-TRUSTED, SHAPING = 0.1, 0.3
+# A fit shapes the covariance if its relative residual is below this.
+TRUSTED = 0.1
+# It does so by this power of its Hessian. With 1 the covariance would follow at once, errors and all.
+SHAPING = 0.3
 # Multiplications for each evaluation that fits may cost; larger models are fitted less often.
 WORK = 2e6
 # A model whose minimum misses the best quarter rests half a generation more each time, up to this many.
@@ -72,7 +76,8 @@ class Surrogate:
 
     def propose(self) -> Array | None:
         """The model's minimum, once, unless it has been evaluated before."""
-        x, self.proposal = self.proposal, None
+        x = self.proposal
+        self.proposal = None
         is_known = x is not None and (self.archive.x == self._variables.nearest(x)).all(axis=1).any()
         return None if is_known else x
 

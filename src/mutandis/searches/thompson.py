@@ -16,8 +16,10 @@ MOST_TERMS = 600
 SPREADS = (0.2, 1.0)
 # How far the numbers may move from the best point, in first step sizes for each: a draw takes one of these.
 RADII = (0.0, 0.3, 1.0, 1.0)
-# Values are cut at this multiple of the typical one, and numbers at so many first step sizes from the best point.
-HIGHEST, FARTHEST = 100.0, 30.0
+# Values are cut at this multiple of the typical one, so that a few bad points do not rule the fit.
+HIGHEST = 100.0
+# Numbers are cut at so many first step sizes from the best point.
+FARTHEST = 30.0
 # One fit serves a draw for each so many points in the memory, which spares time when that is full.
 POINTS_FOR_A_DRAW = 40
 # The descent over the options starts at the best point, and at this many random combinations.
@@ -100,7 +102,8 @@ class Thompson:
         slope, coupling = 2 * matrix[0, 1:first], 2 * matrix[1:first, first:]
         costs, pairs = 2 * matrix[0, first:], matrix[first:, first:]
         chosen = np.flatnonzero(options == centre[self._is_category][categories])
-        x, radius = centre.copy(), self._rng.choice(RADII) * np.sqrt(len(numbers))
+        x = centre.copy()
+        radius = self._rng.choice(RADII) * np.sqrt(len(numbers))
         if radius:
             slope_here = slope + coupling[:, chosen].sum(axis=1)
             at_lower, at_upper = (
