@@ -196,6 +196,11 @@ def test_a_minimum_many_orders_below_the_first_step(seed):
     assert result.x == pytest.approx([1e-14, 1], rel=1e-4, abs=0)
 
 
+def test_a_function_that_works_only_at_its_start_has_not_converged(seed):
+    result = mt.minimize(lambda x: np.nan if x.any() else 1.0, [0, 0], seed=seed)
+    assert result.fun == 1 and not result.converged
+
+
 def test_kinks_in_mixed_units(seed):
     result = mt.minimize(lambda x: abs(x[0] * 1e12 - 3) + abs(x[1] / 1e9 - 2) + abs(x[2] - 1), [0, 0, 0], seed=seed)
     assert result.fun < 1e-6

@@ -161,7 +161,7 @@ class Finisher(Slot):
         report = search.report()
         self.clear()
         if self.need is Need.REMEDY:
-            self._go_on_doubting()
+            self._go_on_doubting(report)
             return
         if self.need is Need.NOTHING:
             return
@@ -203,7 +203,7 @@ class Finisher(Slot):
         self.need = Need.REMEDY
         self.remedies = remedies
 
-    def _go_on_doubting(self) -> None:
+    def _go_on_doubting(self, report: Report) -> None:
         """A remedy has found nothing better. If it was the last, that settles a kink, a wall or a dead variable."""
         if self.remedies:
             return
@@ -211,8 +211,10 @@ class Finisher(Slot):
             self.need = Need.POLISH
         elif self.finding is None:
             self.settle({"stagnation": "stagnated: the violation of the constraints no longer falls"})
+        elif self.finding is Finding.PLATEAU or report.value == math.inf:  # a remedy without any value shows nothing
+            self.settle(STALLED)
         else:
-            self.settle(STALLED if self.finding is Finding.PLATEAU else AT_A_MINIMUM)
+            self.settle(AT_A_MINIMUM)
 
     def _at_the_best_point(self, lead: Start | None) -> Start:
         """`lead` moved to the best point. What it knows of the surroundings holds only for the same integers."""

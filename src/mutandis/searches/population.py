@@ -283,9 +283,8 @@ class PopulationStarts(Starts):
             follows_a_local_search = not context.is_discrete and LocalSearch.suits(context) and context.popsize is None
             afforded = min(max((task.budget or 0) / (AMPLE * task.dimension), 1), MOST_AFFORDED)
             self.popsize = int(usual * afforded) if follows_a_local_search else usual
-            return Start(
-                Position(variables.x0 if follows_a_local_search else context.incumbent), scales, popsize=self.popsize
-            )
+            x = variables.x0 if follows_a_local_search else context.incumbent
+            return Start(Position(x), scales, popsize=self.popsize)
         left = math.inf if task.budget is None else task.budget - task.nfev
         affordable = left / (GENERATIONS * (task.dimension + 3))
         self.popsize = int(max(min(GROWTH * self.popsize, affordable, 2**30), usual))
