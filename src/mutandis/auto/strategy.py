@@ -50,6 +50,7 @@ class Scheduled(Strategy):
         self.record = [math.inf, math.inf]
         """The violation and the value of the best point that the scheduler has heard of."""
         self.asked = False
+        """Whether any point has been asked."""
         self.last_view: list[Any] = [context.variables.x0, 1.0]
         """The `view` of the search that the user was last shown."""
         self.shown = 0
@@ -113,27 +114,34 @@ class Scheduled(Strategy):
         return self._dispatcher.draw(k)
 
     def receive(self, told: Batch) -> Batch:
-        context, best = self.context, self.context.best
         self._note_failures(told)
-        if context.needs_another_unit():
-            context.forget()
-            self._dispatcher = Dispatcher(self, context, Scheduler(context, ()))
-            self._dispatcher.receive(told, None)
-            self._begin()
-            return told.take(slice(0))
-        record_row = None
-        if best.row is not None and [best.violation, best.value] < self.record:
-            self.record = [best.violation, best.value]
-            rows = np.flatnonzero((told.x == best.row.x).all(axis=1))
-            record_row = int(rows[0]) if len(rows) else None
-            if record_row is None:  # one of the optimiser's own measurements has found it
-                self.scheduler.note_record(0)
-        self._dispatcher.receive(told, record_row)
-        if self.asked:
-            self._plan()
+        if self.context.needs_another_unit():
+            self._begin_in_the_new_unit(told)
         else:
-            self._begin()
-        return told.take(slice(0))
+            self._dispatcher.receive(told, self._find_record(told))
+            if self.asked:
+                self._plan()
+            else:  # a warm start, from which the first search should profit
+                self._begin()
+        return told.take(slice(0))  # nothing is left over for a generation
+
+    def _begin_in_the_new_unit(self, told: Batch) -> None:
+        """Forget all that was learnt in the old one. A scheduler without lanes lets `told` reach the context alone."""
+        self.context.forget()
+        Dispatcher(self, self.context, Scheduler(self.context, lanes=())).receive(told, None)
+        self._begin()
+
+    def _find_record(self, told: Batch) -> int | None:
+        """The row of `told` that is a new best point, if any. The scheduler hears at once of one from elsewhere."""
+        best = self.context.best
+        if best.row is None or not [best.violation, best.value] < self.record:
+            return None
+        self.record = [best.violation, best.value]
+        rows = np.flatnonzero((told.x == best.row.x).all(axis=1))
+        if not len(rows):  # one of the optimiser's own measurements has found it
+            self.scheduler.note_record(0)
+            return None
+        return int(rows[0])
 
     def _plan(self) -> None:
         before = self._shown_search
@@ -168,7 +176,8 @@ class Scheduled(Strategy):
 
     def is_minimum(self, x: Array, value: float) -> bool:
         scheduler, context = self.scheduler, self.context
-        if not context.is_noisy and len(context.known.known) == context.known.size:
+        is_exhausted = len(context.known.known) == context.known.size
+        if is_exhausted and not context.is_noisy:
             return True
         if not scheduler.is_complete:
             return False

@@ -10,10 +10,11 @@ from mutandis.common.arrays import Array, Mask
 from mutandis.common.batch import Batch
 from mutandis.common.stored import keys
 from mutandis.common.tickets import Claim, Ticket, Tickets
+from mutandis.local.landscape import Landscape
 from mutandis.local.precision import Precision
 from mutandis.local.protocol import Position
 from mutandis.local.quadratic import points_fitted
-from mutandis.local.region import Landscape, Region
+from mutandis.local.region import Region
 from mutandis.local.run import LocalRun
 from mutandis.local.staged import is_informative
 from mutandis.models.archive import Archive
