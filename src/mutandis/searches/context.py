@@ -19,7 +19,7 @@ from mutandis.local.run import LOCAL_UP_TO, TRUST_REGION_UP_TO
 from mutandis.models.archive import Archive, ResidualArchive
 from mutandis.searches.memory import Memory
 from mutandis.searches.noise_test import NoiseTest
-from mutandis.searches.scales import first_scales, has_a_box
+from mutandis.searches.scales import first_scales, has_a_box, start_may_mislead
 from mutandis.strategies.base import Strategy
 from mutandis.strategies.evidence import evaluated
 from mutandis.strategies.task import Task
@@ -73,7 +73,9 @@ class Context:
         self.rng = task.rng
         self.is_discrete = bool(variables.integer.any())
         self.has_options = bool(variables.levels.any())
-        self.has_a_box = has_a_box(variables)
+        self.start_may_mislead = start_may_mislead(variables)
+        self.has_a_box = has_a_box(variables) and not self.start_may_mislead
+        """Whether the bounds are a box worth modelling as a whole. Loose ones around a start are not."""
         self.best = Best()
         """The run's one best point. The engine keeps it up to date, and stores it."""
         self.known = Repeats(variables) if self.is_discrete else Repeats(variables, REMEMBERED)

@@ -36,8 +36,8 @@ FIRST_TRIALS = 5
 SLIGHT = 0.1
 # It is on its way to the feasible set while a window leaves less than this share of the violation.
 RELIEF = 0.9
-# A search that models the residuals of a fit has this many times its usual share.
-WITH_RESIDUALS = 5.0
+# It has this many times its usual share where it models the residuals of a fit, or must find the scales.
+ADVANTAGE = 5.0
 # An opening of more evaluations than this is interrupted for a test of noise.
 LONG_OPENING = 100
 # A restart near the best point lies between these shares of the scales from it.
@@ -56,8 +56,6 @@ AGREEING = 1e-3
 RETURNED = 1e-12
 # A second opinion with short steps has this share of the scales.
 SHORT = 0.01
-# A guessed scale above this comes from a start far from 0, whose size may say nothing of the scale.
-LARGE_GUESS = 2.0
 
 
 @record
@@ -97,7 +95,7 @@ class LocalSearch(Search):
 
     @classmethod
     def advantage(cls, context: Context) -> float:
-        return 1.0 if context.landscape.residuals is None else WITH_RESIDUALS
+        return ADVANTAGE if context.landscape.residuals is not None or context.start_may_mislead else 1.0
 
     @property
     def wanted(self) -> int:
@@ -176,7 +174,7 @@ class LocalSearch(Search):
         if violated or self.opened_at - value > SLIGHT * min(precision.span, abs(self.opened_at) or math.inf):
             self.is_rough = False
         elif isinstance(stage, TrustRegion) and stage.trials == FIRST_TRIALS and self.run.origin:
-            self.is_rough = not stage.is_trusted
+            self.is_rough = not (stage.is_trusted or self.context.start_may_mislead)
 
 
 def among_known_points(context: Context, start: Start) -> Start:
@@ -260,11 +258,10 @@ class LocalStarts(Starts):
         opinions = [Start(context.start, scales, logarithmic=logarithmic)] if logarithmic.any() else []
         if opinions and context.is_constrained and not is_guessed:  # the first search was such a one
             opinions = [Start(context.start, scales)]
+        measuring = [measuring_start(context)] if context.start_may_mislead else []
         if context.task.residuals:
-            opinions.append(Start(context.start, SHORT * scales))
-        if is_guessed and (variables.guessed & (scales > LARGE_GUESS)).any():
-            opinions.append(measuring_start(context))
-        return opinions
+            return [*opinions, Start(context.start, SHORT * scales), *measuring]
+        return [*measuring, *opinions]
 
 
 def measuring_start(context: Context) -> Start:

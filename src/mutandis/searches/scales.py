@@ -7,6 +7,8 @@ from mutandis.space.variables import Variables
 
 # Two scales differ if one is more than this many times the other.
 DIFFERENT = 10.0
+# In up to this many variables, it is cheap to search again with other scales.
+FEW = 15
 # Bounds are a box worth searching as a whole if none is wider than so many first step sizes.
 WIDEST_BOX = 20.0
 # Bounds suggest a logarithmic scale if the upper one is this many times the lower.
@@ -25,6 +27,15 @@ def scales_are_doubtful(variables: Variables) -> bool:
     """Whether some real variable has neither a `sigma0` of the user's nor bounds that tell its scale."""
     by_range = first_scales(variables) == (variables.upper - variables.lower) / 4
     return bool((variables.guessed & ~variables.integer & ~by_range).any())
+
+
+def start_may_mislead(variables: Variables) -> bool:
+    """Whether the scales are guessed from a start other than 0, in few enough variables to try other guesses.
+
+    A search that fails there has more likely met a wrong scale than a rough function.
+    """
+    is_small = len(variables.x0) <= FEW and not variables.integer.any()
+    return is_small and bool(variables.x0.any()) and scales_are_doubtful(variables)
 
 
 def restart_scales(variables: Variables, measured: Array, turn: int) -> Array:
