@@ -78,12 +78,13 @@ def test_without_a_budget_the_run_ends_once_the_front_has_settled(seed):
     assert front.hypervolume([2, 2]) > 0.995 * 4 * 5 / 6
 
 
-def test_a_noisy_front_settles(seed):
+@pytest.mark.parametrize("noise", [0.02, 0.05])
+def test_a_noisy_front_settles(noise, seed):
     rng = np.random.default_rng(seed)
     opt = mt.create("auto", [3.0], objectives=2, seed=seed)
     while not opt.stop() and opt.nfev < 1500:
         X = opt.ask()
-        opt.tell(X, [two_bowls(x) + 0.02 * rng.standard_normal(2) for x in X])
+        opt.tell(X, [two_bowls(x) + noise * rng.standard_normal(2) for x in X])
     assert list(opt.stop()) == ["settled"]
     assert opt.result.x[[0, -1], 0] == pytest.approx([0, 1], abs=0.3)
 

@@ -9,7 +9,7 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
-from combinations import Interrupted, Problem
+from combinations import KINDS, Interrupted, Problem
 from simulated import Simulated
 
 import mutandis as mt
@@ -75,17 +75,25 @@ def check_the_answer(problem, result, earlier):
 
 
 def check_the_repeats(problem, result, earlier, may_look_for_noise):
-    """A point is evaluated again only as a control after a failure, or after an outage, or once to look for noise."""
+    """A point is evaluated again only as a control after a failure, or after an outage, or once to look for noise.
+
+    Beside integers or options, a point that has failed may also have one second chance.
+    """
+    has_whole_numbers = any(KINDS[name][2] is not None for name in problem.names)
+    second_chances = set()
     values = dict.fromkeys(map(repr, earlier), 0.0)
     needless = []
     for point, fun in zip(map(repr, result.history.x), result.history["fun"], strict=True):
-        if point in values:
+        if has_whole_numbers and np.isnan(values.get(point, 0.0)) and point not in second_chances:
+            second_chances.add(point)
+        elif point in values:
             is_excused = problem.failure in ("chance", "outage") if np.isnan(values[point]) else result.failures
             needless += [] if is_excused else [point]
         values[point] = fun if point not in values or np.isnan(values[point]) else values[point]
     assert len(needless) <= may_look_for_noise, needless
     if problem.failure == "region":
-        assert result.nfev + len(earlier) - len(values) <= may_look_for_noise + 1 + np.log2(1 + result.failures)
+        repeats = result.nfev + len(earlier) - len(values) - len(second_chances)
+        assert repeats <= may_look_for_noise + 1 + np.log2(1 + result.failures)
 
 
 def check_convergence(problem, result, is_due):

@@ -170,3 +170,50 @@ def test_an_outage_after_a_warm_start_names_its_error_once():
     result = mt.minimize(lambda x: 1 / 0, [0], warm_start={"x0": [0], "fun": [2]}, on_error="skip", seed=1)
     assert list(result.reasons) == ["failed"]
     assert result.message.count("ZeroDivisionError") == 1
+
+
+def failing_once_at(bad, f):
+    """`f`, but the first evaluation of each `bad` point fails."""
+    left = list(bad)
+    return lambda p: left.remove(p) or np.nan if p in left else f(p)
+
+
+@pytest.mark.parametrize(
+    ("space", "best"),
+    [
+        (SMALL, {"kind": "c", "n": 8}),
+        (GRID, {"m": 0, "n": 8}),
+        ({"m": mt.Integer(0, 99), "n": mt.Integer(0, 99)}, {"m": 0, "n": 8}),
+    ],
+)
+def test_a_passing_failure_does_not_hide_the_best_point(space, best, seed):
+    result = mt.minimize(failing_once_at([best], score), space, seed=seed)
+    assert (result.x, result.failures, result.converged) == (best, 1, True)
+
+
+@pytest.mark.parametrize("workers", [0, 3])
+def test_a_space_is_not_exhausted_until_its_failures_have_had_a_second_chance(workers, seed):
+    f = failing_once_at([{"n": 0}, {"n": 5}], lambda p: [1, 2, 3, 4, 5, 0][p["n"]])
+    with ThreadPoolExecutor(3) as pool:
+        result = mt.minimize(f, {"n": mt.Integer(0, 5)}, budget=50, seed=seed, executor=pool if workers else None)
+    assert (result.fun, result.failures, result.converged) == (0, 2, True)
+
+
+def test_a_point_that_always_fails_is_tried_twice_even_if_the_run_is_killed(seed, path):
+    def run(f):
+        return mt.minimize(f, {"n": mt.Integer(0, 5)}, budget=50, seed=seed, checkpoint=path, history=True)
+
+    def cliff(p):
+        return p["n"] or np.nan
+
+    copies = []
+    unbroken = run(lambda p: copies.append(path.read_bytes()) or cliff(p))
+    assert (unbroken.fun, unbroken.failures, unbroken.converged) == (1, 2, True)
+    for copy in copies:
+        path.write_bytes(copy)
+        assert run(cliff).history["n"].tolist() == unbroken.history["n"].tolist()
+
+
+def test_a_failed_neighbour_that_the_budget_cannot_repeat_leaves_convergence_open(seed):
+    result = mt.minimize(lambda p: p["n"] or np.nan, {"n": mt.Integer(0, 1)}, budget=2, seed=seed)
+    assert (result.fun, result.converged) == (1, False)

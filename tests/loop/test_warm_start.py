@@ -242,6 +242,35 @@ def test_a_fit_begins_with_its_best_row_that_boolean_constraints_allow():
     assert f.points.tolist() == [[2]]
 
 
+@pytest.mark.parametrize("failures", [0, 1])
+@pytest.mark.parametrize(
+    ("run", "outcome", "wrong", "right"),
+    [
+        (mt.minimize, lambda x: (x[0], 1 - x[0]), {"fun": [2]}, {"fun": [2], "g0": [-1]}),
+        (mt.minimize, lambda x: x[0], {"fun": [2], "g0": [-1]}, {"fun": [2]}),
+        (mt.least_squares, lambda x: [x[0], 1], {"r0": [2]}, {"r0": [2], "r1": [1]}),
+    ],
+)
+def test_a_table_that_does_not_fit_the_function_costs_no_evaluation(run, outcome, wrong, right, failures, path):
+    calls = []
+
+    def f(x):
+        calls.append(x[0])
+        return np.nan if len(calls) <= failures else outcome(x)
+
+    options = {"checkpoint": path, "history": True, "budget": 6, "seed": 1}
+    with pytest.raises(ValueError, match="warm_start does not fit") as caught:
+        run(f, [3], warm_start={"x0": [2]} | wrong, **options)
+    assert (caught.value.result.nfev, caught.value.result.x[0]) == (len(calls), calls[-1])
+    with pytest.raises(ValueError, match="the same"):
+        run(f, [3], warm_start={"x0": [2]} | wrong, **options)
+    assert len(calls) == failures + 1
+    result = run(f, [3], warm_start={"x0": [2]} | right, **options)
+    assert result.history["x0"].tolist() == calls
+    assert result.nfev == len(calls)
+    assert result.x[0] <= 2
+
+
 def test_a_table_that_lacked_its_constraints_can_be_corrected_under_the_same_checkpoint(path):
     def run(table):
         return mt.minimize(lambda x: (x[0], 1 - x[0]), [3], warm_start=table, budget=1, checkpoint=path)

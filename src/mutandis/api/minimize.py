@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from functools import partial
 from numbers import Integral
 from typing import Any, Literal
 
@@ -173,6 +174,10 @@ def minimize(
             ledger.file = file
         if ledger is fresh or ledger.is_blank():
             earlier.begin(ledger)
+        else:
+            earlier.tell(ledger)
+        if earlier.points:
+            ledger.blank_engine = partial(assemble, seed=seed, **engine.arguments)
         if history:
             if ledger.recorder is None and ledger.engine.nfev:
                 logger.warning("the checkpoint has no history of its first %d evaluations", ledger.engine.nfev)

@@ -105,9 +105,10 @@ class Verdict:
 
     def _has_seen_all(self) -> bool:
         """Whether every point of the space has given its exact value."""
-        if self.repeats is None or self.evolution.strategy.task.noisy or self.tally.failures > self.tally.withheld:
+        if self.repeats is None or self.evolution.strategy.task.noisy:
             return False
-        return len(self.repeats.known) >= self.repeats.size
+        known = self.repeats.known
+        return len(known) >= self.repeats.size and all(outcome[0] < math.inf for outcome in known.values())
 
     @staticmethod
     def _is_sound(answer: Answer, reasons: Iterable[str]) -> bool:

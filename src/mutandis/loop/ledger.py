@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -16,6 +17,7 @@ from mutandis.common.outcomes import read_reported, read_value
 from mutandis.constraints.handler import NoFeasiblePoint
 from mutandis.core.engine import Engine
 from mutandis.loop.outage import Outage
+from mutandis.loop.second_chance import SecondChance
 from mutandis.results.history import COLUMNS, Recorder, Table
 
 # The reasons to end that hold whatever the latest failures were due to.
@@ -43,6 +45,8 @@ class Ledger:
         self.next_ticket = 0
         self.width = engine.costly  # how many constraints come with each value, once that is known
         self.outage = Outage()
+        self.second_chance = SecondChance()
+        self.blank_engine: Callable[[], Engine] | None = None  # makes an engine that has not seen the warm start
         self.recorder: Recorder | None = None
         self.file: CheckpointFile | None = None
         self.is_consistent = True  # False if an exception broke off an `ask` or a `tell` halfway
@@ -120,8 +124,13 @@ class Ledger:
     def stop(self) -> dict[str, str]:
         """The optimiser's reasons to end, unless failures that may be none of their points' doing have led to them."""
         reasons = self.engine.stop()
-        in_question = self.outage.suspects or self.outage.casts_doubt
-        return {} if in_question and self.room and _is_open_to_doubt(reasons) else reasons
+        if self.room and _is_open_to_doubt(reasons) and (self.outage.suspects or self.is_in_doubt()):
+            return {}
+        return reasons
+
+    def is_in_doubt(self) -> bool:
+        """Whether a claim of convergence would rest on failures that may be none of their points' doing."""
+        return self.outage.casts_doubt or bool(self.second_chance.due(self.engine))
 
     def is_blank(self) -> bool:
         """Whether nothing has been asked or told."""
@@ -152,7 +161,13 @@ class Ledger:
         self.next_ticket += len(X)
 
     def ask(self, k: int | None = None) -> None:
-        """Enter `k` new points; none if there is no feasible one, which the optimiser's `stop` then says."""
+        """Enter `k` new points; none if there is no feasible one, which the optimiser's `stop` then says.
+
+        Failed points that are due a second chance take the place of new ones.
+        """
+        if not self.outage.lost and (due := self.second_chance.due(self.engine)):
+            self._ask_retry(self.engine.variables.embed(np.array(due)))
+            return
         self.is_consistent = False
         try:
             X = self.engine.ask(k)
@@ -183,7 +198,15 @@ class Ledger:
             given, g = outcome
         else:
             given, g = outcome, None
-        self._read(ticket, given, g, info)
+        try:
+            self._read(ticket, given, g, info)
+        except ValueError as error:
+            if self.blank_engine is None or not self._knows_only_the_table():
+                raise
+            self._drop_the_table(self.blank_engine(), ticket, given, g, info)
+            raise ValueError(
+                f"warm_start does not fit the function: {error}. The evaluation has been kept, without the table"
+            ) from None
         if self.file is not None:
             self.file.append(self._outcome_record(ticket))
         if faults:
@@ -198,6 +221,7 @@ class Ledger:
         if told := self._sort_out(tickets):
             X = np.array([self.points.pop(ticket) for ticket in told])
             G = [self.constraints.get(ticket) for ticket in told] if self.constraints else None
+            self.second_chance.receive(self.engine, X, list(map(self.has_failed, told)))
             self.engine.tell(X, [self._evaluation(ticket) for ticket in told], G)
         if self.recorder is not None and rows is not None:
             self.recorder.add(rows, [self.infos.get(ticket) for ticket in tickets])
@@ -215,6 +239,7 @@ class Ledger:
             "points": snapshot(np.array(list(self.points.values()))),
             "outcomes": [self._outcome_record(ticket) for ticket in self.values],
             "outage": snapshot(self.outage),
+            "second_chance": snapshot(self.second_chance),
             "history": None if self.recorder is None else snapshot(self.recorder.rows),
             "infos": [] if self.recorder is None else snapshot(self.recorder.infos),
         }
@@ -226,6 +251,8 @@ class Ledger:
         self.points = dict(zip(loop["tickets"], revive(loop["points"]), strict=True))
         if "outage" in loop:  # it came with format 3, as did the infos
             revive(loop["outage"], self.outage)
+        if "second_chance" in loop:
+            revive(loop["second_chance"], self.second_chance)
         if loop["history"] is not None:
             self.recorder = Recorder(revive(loop["history"]), revive(loop.get("infos", [])))
         if any(x.shape != (self.engine.variables.size,) for x in self.points.values()):
@@ -243,6 +270,8 @@ class Ledger:
                     self.engine.ask_again(X)
             case {"control": points}:
                 self._enter_control(revive(points))
+            case {"retry": points}:
+                self._enter_again(revive(points))
             case {"ticket": ticket, "value": value, "g": g} if ticket in self.points:
                 self._read(ticket, revive(value), revive(g), revive(record.get("info")))
             case {"tell": count} if count == len(self.values):
@@ -253,6 +282,37 @@ class Ledger:
     def _enter_control(self, X: Array) -> None:
         self.outage.control = self.next_ticket
         self.enter(X)
+
+    def _ask_retry(self, X: Array) -> None:
+        self.is_consistent = False
+        self._enter_again(X)
+        if self.file is not None:
+            self.file.append({"retry": snapshot(X)})
+        self.is_consistent = True
+
+    def _enter_again(self, X: Array) -> None:
+        """Give new tickets to points that the search was told had failed. The run does not end without them."""
+        self.outage.lost += range(self.next_ticket, self.next_ticket + len(X))
+        self.enter(X)
+        self.engine.reopen(X)
+
+    def _knows_only_the_table(self) -> bool:
+        """Whether all values so far are those of a warm start."""
+        engine = self.engine
+        return engine.best.row is not None and engine.tally.failures + len(self._failed()) == self.finished
+
+    def _drop_the_table(self, blank: Engine, ticket: int, given: Any, g: Any, info: Info | None) -> None:
+        """Go on with the `blank` engine, and take an outcome. If that is itself at fault, raise and change nothing."""
+        trial = Ledger(blank)
+        trial.points = self.points
+        trial._read(ticket, given, g, info)
+        blank.count_apart(self.engine.nfev, failures=self.engine.nfev)
+        blank.reopen(np.array(list(self.points.values())))
+        self.engine, self.width, self.form = blank, trial.width, trial.form
+        self.outage, self.second_chance, self.constraints = Outage(), SecondChance(), {}
+        self._read(ticket, given, g, info)
+        if self.file is not None:
+            self.file.replace(self.snapshot())
 
     def _failed(self) -> set[int]:
         """The finished tickets that gave no value."""
@@ -278,10 +338,8 @@ class Ledger:
         for ticket in controls:
             del self.points[ticket]
         outage.lost += withheld
-        if misjudged:  # they get new tickets
-            outage.lost += range(self.next_ticket, self.next_ticket + len(misjudged))
-            self.enter(np.array(misjudged))
-            engine.reopen(np.array(misjudged))
+        if misjudged:
+            self._enter_again(np.array(misjudged))
         return [ticket for ticket in tickets if ticket not in apart]
 
     def _read(self, ticket: int, given: Any, g: Any, info: Info | None) -> None:

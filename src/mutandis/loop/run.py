@@ -77,7 +77,7 @@ class Run:
         is_unexplained = result.failures == result.nfev or len(ledger.outage.suspects) > ledger.outage.tolerated
         if self._last_failure and is_unexplained and not breakdown:
             message += f"; the last one failed because {self._last_failure}"
-        converged = result.converged and not ledger.outage.casts_doubt
+        converged = result.converged and not ledger.is_in_doubt()
         return dataclasses.replace(result, message=message, converged=converged, _record=ledger.history())
 
     def out_of_time(self) -> bool:

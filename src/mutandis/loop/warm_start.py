@@ -34,13 +34,19 @@ class WarmStart:
         engine = ledger.engine
         if self.points and self.lacks_residuals:
             ledger.enter(engine.ask_for(self._best(engine)))
-        elif self.points:
-            engine.tell(np.array(self.points), self.evaluations, counted=False)
-            ledger.width, ledger.form = engine.costly, engine.form
+        self.tell(ledger)
         start = engine.variables.embed(engine.variables.x0)
         slack = SAME_POINT * (np.abs(start) + engine.variables.whole_steps)
         if not any((np.abs(point - start) <= slack).all() for point in self.points):
             ledger.enter(engine.ask_for(engine.variables.x0))
+
+    def tell(self, ledger: Ledger) -> None:
+        """Tell the rows to a ledger whose search has no value yet. They must fit its finished evaluations."""
+        engine = ledger.engine
+        if self.points and not self.lacks_residuals and engine.best.row is None:
+            engine.costly, engine.form = ledger.width, ledger.form
+            engine.tell(np.array(self.points), self.evaluations, counted=False)
+            ledger.width, ledger.form = engine.costly, engine.form
 
     def _read(self, table: EvaluationTable, engine: Engine) -> None:
         task = engine.task
