@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.optimize import least_squares
+from scipy.stats import gamma
 
 import mutandis as mt
 from support import Recorded, rosenbrock, shifted_sphere, sphere
@@ -113,3 +114,24 @@ def test_a_line_through_unix_times_in_single_precision(start, seed):
     y = 3 + 0.5 * t + np.cos(t**2)
     result = mt.minimize(lambda p: np.float32(sphere(p[0] + p[1] * (1.7e9 + t) - y)), start, seed=seed)
     assert result.fun < 1.001 * sphere(np.polyval(np.polyfit(t, y, 1), t) - y)
+
+
+def test_a_kink_in_a_corner_of_the_constraints_is_no_minimum(seed):
+    def f(x):
+        return max(1 - 2 * x[0] + x[1], 1 + x[0] - 3 * x[1], x.sum() - 5)
+
+    assert mt.minimize(f, [0, 0], constraints=lambda x: -x, target=0.9, seed=seed).success
+
+
+def test_printed_likelihoods_return_soon_after_their_minimum_is_found(seed):
+    costs = []
+    for data in np.random.default_rng(seed).gamma(3, 2, (8, 200)):
+
+        def cost(p, data=data):
+            return -gamma.logpdf(data, p[0], scale=p[1]).sum()
+
+        shape, _, scale = gamma.fit(data, floc=0)
+        result = mt.minimize(lambda p: float(printed(cost(p))), [1, 1], seed=seed)
+        assert result.converged and cost(result.x) == pytest.approx(cost([shape, scale]), rel=1e-4)
+        costs.append(result.nfev)
+    assert np.mean(costs) <= 40

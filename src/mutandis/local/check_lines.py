@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mutandis.common.arrays import Array
+from mutandis.common.arrays import Array, Mask
 from mutandis.local.protocol import Position
 from mutandis.local.region import Region, fine_scales
 from mutandis.models.quasi_newton import axis_steps
@@ -32,6 +32,12 @@ def value_error(position: Position, region: Region) -> float:
     """How far off the value may be."""
     value = position.responses[0]
     return max(region.precision.error(value), CANCELLATION * abs(value))
+
+
+def on_bounds(x: Array, region: Region) -> tuple[Mask, Mask]:
+    """The variables that lie on their lower bounds, and those on their upper ones."""
+    margin = 1e-3 * SHORTEST * region.steps
+    return x - region.lower <= margin, region.upper - x <= margin
 
 
 def first_probes(position: Position, region: Region, trusts_the_model: bool) -> tuple[Array, Array]:
@@ -63,8 +69,7 @@ def _within_limits(moves: Array, x: Array, region: Region) -> Array:
 
 def _principal_axes(position: Position, frame: Array, region: Region) -> Array:
     """Rows that span those steps of `frame` which keep to the active constraints and bounds. The longest is first."""
-    margin = 1e-3 * SHORTEST * region.steps
-    on_bound = (position.x - region.lower <= margin) | (region.upper - position.x <= margin)
+    on_bound = np.logical_or(*on_bounds(position.x, region))
     normals = np.vstack([position.active.dot(frame), frame[on_bound]])
     if len(normals):
         normals /= np.hypot.reduce(normals, axis=1, initial=0.0)[:, None] + 1e-300

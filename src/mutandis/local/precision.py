@@ -14,8 +14,10 @@ TINY = 1e-11
 STEEPEST = 10.0
 # The relative rounding error of a value in double precision.
 DOUBLE = 1e-15
-# That of a value in single precision, or printed.
+# That of a value in single precision, or printed with seven or eight digits.
 SHORT = 1e-7
+# That of a value printed with six digits, as most programs do, or with fewer.
+PRINTED = 1e-6
 # Jitter is too loud for a local search if it is more than this share of what the first steps changed.
 LOUD = 0.01
 
@@ -48,9 +50,16 @@ class Precision:
     def error(self, value: float) -> float:
         """How far off `value` may be. Jitter is taken to shrink with the value, until it is measured again."""
         size = abs(value)
-        is_rounded = not self.exact and (self.rounds or is_short(value))
         jitter = self.jitter if size >= self.size else self.jitter * size / self.size
-        return max(jitter, (SHORT if is_rounded else DOUBLE) * size)
+        return max(jitter, self._rounding(value) * size)
+
+    def _rounding(self, value: float) -> float:
+        """The relative error that the number of digits in `value` implies."""
+        if self.exact:
+            return DOUBLE
+        if float(f"{value:.5e}") == value:
+            return PRINTED
+        return SHORT if self.rounds or is_short(value) else DOUBLE
 
     def judge(self, before: float, after: float, slope: float) -> None:
         """Take in the values at both ends of a tiny step, over which a smooth function changes by up to `slope`."""

@@ -10,6 +10,7 @@ from mutandis.common.stored import keys
 from mutandis.local.bowl import BowlCheck
 from mutandis.local.check import Check
 from mutandis.local.check_lines import shortest_probes, value_error
+from mutandis.local.corner import CornerCheck
 from mutandis.local.finding import Finding
 from mutandis.local.jacobian import JacobianCheck
 from mutandis.local.protocol import Position, Proposal, Stage
@@ -29,7 +30,9 @@ KINK_WIDTH = 100.0
 class CheckRun(Staged):
     """Runs the stages of a check. Each one runs only if the one before has left a doubt.
 
-    precision, unless known → Jacobian in a fit, else bowl → probes ⇄ valley, if not exact or not smooth
+    precision, unless known → Jacobian in a fit, else bowl → probes → corner, where constraints meet
+
+    If the function is not exact or not smooth, the probes alternate with a test of the valley.
     """
 
     stored = keys("finding", "suspects", "kink_steps", "valleys")
@@ -85,6 +88,9 @@ class CheckRun(Staged):
             self.stage = Check.at(stage.position, region)
         elif isinstance(stage, Check):
             self._conclude(stage)
+        elif isinstance(stage, CornerCheck) and stage.casts_doubt(region):
+            self.finding = Finding.UNSURE
+            self._end()
         elif isinstance(stage, Valley) and (corrected := stage.corrected()) is not None:
             self.stage = Check.at(corrected, region)
         else:
@@ -100,6 +106,8 @@ class CheckRun(Staged):
         if may_be_a_valley and self.valleys < VALLEYS and (moves := check.rising_moves(region)) is not None:
             self.valleys += 1
             self.stage = Valley(position, moves, is_smooth)
+        elif is_smooth and (corner := CornerCheck.at(position, region)) is not None:
+            self.stage = corner
         else:
             self._end()
             self.last = position
