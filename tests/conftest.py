@@ -6,6 +6,10 @@ import textwrap
 
 import pytest
 
+# Before NumPy loads. The threads of tests that run side by side would wait for each other, and their number changes
+# the rounding, and so a seeded run.
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+
 import mutandis as mt
 from mutandis.strategies.evidence import Evidence
 
