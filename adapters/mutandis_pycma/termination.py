@@ -114,5 +114,7 @@ class Progress:
 
 def renamed(reasons: Mapping[str, str], replaced: Collection[str]) -> dict[str, Any]:
     """The optimiser's own reasons under pycma's names, without those that an option has `replaced`."""
+    if "tolstagnation" in replaced:  # a search also stalls on values that are not flat
+        reasons = {key: sentence for key, sentence in reasons.items() if key != "stalled"}
     named = {_NAMES.get(key, key): sentence for key, sentence in reasons.items()}
     return {name: sentence for name, sentence in named.items() if name and name not in replaced}
