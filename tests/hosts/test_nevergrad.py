@@ -402,9 +402,10 @@ def test_the_front_of_several_losses_is_whole_and_feasible_and_survives_a_dump(m
         x = candidate.value
         optimizer.tell(candidate, [sphere(x - 1), sphere(x - 6)], [x[0] - 5] if number > 10 or x[0] > 5 else None)
         optimizer = pickle.loads(pickle.dumps(optimizer)) if number == 150 else optimizer
-    along = np.array([candidate.value[0] for candidate in optimizer.pareto_front()])
-    assert along.max() <= 5
-    assert np.diff(np.sort([1, *along, 5])).max() < 0.4
+    front = np.array([candidate.value for candidate in optimizer.pareto_front()])
+    assert front[:, 0].max() <= 5
+    along = front.mean(axis=1)  # the true front runs from (1, 1) by (5, 5) to (5, 6)
+    assert np.diff(np.sort([1, *along, 5.5])).max() < 0.4
     for subset in ("random", "loss-covering", "hypervolume"):
         assert len(optimizer.pareto_front(3, subset)) == 3
 
