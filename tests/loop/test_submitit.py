@@ -12,27 +12,47 @@ from support import rosenbrock
 submitit = pytest.importorskip("submitit")
 
 
-def test_jobs_give_values_and_one_that_dies_or_hangs_has_failed(tmp_path, monkeypatch, caplog):
+@pytest.fixture
+def jobs():
+    return []
+
+
+@pytest.fixture
+def executor(tmp_path, monkeypatch, jobs):
+    """Starts a process for each job, and lists the jobs in `jobs`."""
     monkeypatch.setattr(submitit.Job, "_results_timeout_s", 0)
-    executor, jobs = submitit.AutoExecutor(tmp_path, cluster="local"), []
+    executor = submitit.AutoExecutor(tmp_path, cluster="local")
     submit = executor.submit
     monkeypatch.setattr(executor, "submit", lambda *arguments: jobs.append(submit(*arguments)) or jobs[-1])
+    return executor
 
+
+def test_jobs_give_values_and_one_that_dies_has_failed(executor, jobs, caplog):
     def f(p):
         if p["fate"] == "dies":
             os._exit(1)
-        time.sleep(60 if p["fate"] == "hangs" else 0)
         return mt.Evaluation(7.0, info={"job": os.environ["SUBMITIT_LOCAL_JOB_ID"]})
 
-    space = {"fate": mt.Choice(["works", "dies", "hangs"])}
-    result = mt.minimize(f, space, executor=executor, workers=3, max_eval_time=2, budget=3)
-    assert (result.fun, result.failures, result.info) == (7, 2, {"job": jobs[0].job_id})
+    space = {"fate": mt.Choice(["works", "dies"])}
+    result = mt.minimize(f, space, executor=executor, workers=2, max_eval_time=3600, budget=2)
+    assert (result.fun, result.failures, result.info) == (7, 1, {"job": jobs[0].job_id})
     assert "ended without a result" in caplog.text
+
+
+@pytest.mark.usefixtures("ctrl_c")  # submitit cancels by SIGINT, which a job ignores if its parent does
+def test_a_job_that_hangs_has_failed_and_is_cancelled(executor, jobs, tmp_path, caplog):
+    def f(x):
+        time.sleep(60)
+        (tmp_path / "finished").touch()
+        return 7.0
+
+    result = mt.minimize(f, [0], executor=executor, max_eval_time=0.01, budget=1)
+    assert result.failures == 1
     assert "longer than max_eval_time" in caplog.text
-    give_up = time.monotonic() + 20
-    while not all(job.done() for job in jobs):
-        assert time.monotonic() < give_up
+    assert jobs[0].paths.stdout.with_suffix(".begun").exists()  # the wait for the job to start did not count
+    while not jobs[0].done():
         time.sleep(0.05)
+    assert not (tmp_path / "finished").exists()
 
 
 def test_jobs_in_rounds_give_the_serial_run(tmp_path):
