@@ -47,6 +47,15 @@ def ctrl_c():
 
 
 @pytest.fixture
+def an_hour_passes(tmp_path, monkeypatch):
+    """Stops the loop's clock. The first call, from any process, puts it forward by an hour."""
+    sign = tmp_path / "an hour has passed"
+    for module in ("run", "parallel"):
+        monkeypatch.setattr(f"mutandis.loop.{module}.monotonic", lambda: 3600.0 * sign.exists())
+    return sign.touch
+
+
+@pytest.fixture
 def start(tmp_path):
     """Starts a program in `tmp_path`, and kills it if it outlives the test."""
     started = []

@@ -1,5 +1,7 @@
 """Functions and loops that many tests use."""
 
+import time
+
 import numpy as np
 import pytest
 
@@ -66,3 +68,10 @@ def drive(opt, f, evaluations, target=-np.inf):
         if min(values) <= target:
             break
     return np.concatenate(asked)
+
+
+def amid_a_wait(action):
+    """Keep a worker busy, so that the loop looks at its clock both before and after `action`."""
+    time.sleep(0.15)
+    action()
+    time.sleep(0.25)

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import mutandis as mt
-from support import shifted_sphere, sphere
+from support import amid_a_wait, shifted_sphere, sphere
 
 distributed = pytest.importorskip("distributed")
 
@@ -97,12 +97,14 @@ def test_an_adaptive_cluster_grows_and_is_left_without_tasks(client, seed):
     assert soon_empty(client.cluster.scheduler.tasks)
 
 
-def test_a_time_limit_counts_from_when_an_evaluation_begins(client):
-    other_work = client.submit(time.sleep, 1.2)
-    result = mt.minimize(sphere, [1, 1], executor=client, max_eval_time=0.6, budget=3, history=True)
+def test_a_time_limit_counts_from_when_an_evaluation_begins(client, an_hour_passes):
+    other_work = client.submit(amid_a_wait, an_hour_passes)
+    result = mt.minimize(sphere, [1, 1], executor=client, max_eval_time=60, budget=3, history=True)
     assert other_work.done() and np.isfinite(result.history["fun"]).all()
     assert soon_empty(client.cluster.scheduler.extensions["queues"].queues)
 
+
+def test_a_task_past_its_time_limit_has_failed(client):
     client.cluster.scale(2)
     client.wait_for_workers(2)
     try:

@@ -4,7 +4,6 @@ import logging
 import math
 import pickle
 import signal
-import time
 
 import numpy as np
 import pytest
@@ -160,9 +159,9 @@ def test_ctrl_c_within_an_update_waits_for_its_end(solve, ctrl_c):
     assert (caught.value.result.nfev, caught.value.result.nit) == (8, 1)
 
 
-def test_max_time_ends_the_run_within_a_generation(solve):
-    recorded, f = after(3, lambda: time.sleep(0.5) or 9.0)
-    result = solve(f, max_time=0.5)
+def test_max_time_ends_the_run_within_a_generation(solve, an_hour_passes):
+    recorded, f = after(3, lambda: an_hour_passes() or 9.0)
+    result = solve(f, max_time=60)
     assert result.nfev == len(recorded.values) + 1
     assert "max_time" in result.message
 

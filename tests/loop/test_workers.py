@@ -15,7 +15,7 @@ import pytest
 from simulated import Simulated
 
 import mutandis as mt
-from support import Recorded, ellipsoid, rosenbrock, sphere
+from support import Recorded, amid_a_wait, ellipsoid, rosenbrock, sphere
 
 
 @pytest.fixture
@@ -109,16 +109,22 @@ def test_results_under_way_at_the_end_count_and_the_callback_rests(pool):
     assert result.nfev == len(f.values)
 
 
-def test_max_time_does_not_wait_for_the_workers(pool, release):
-    result = mt.minimize(lambda x: release.wait(30) if x[0] != 1 else 2.0, [1], executor=pool, max_time=0.3)
+def test_max_time_does_not_wait_for_the_workers(pool, release, an_hour_passes):
+    f = lambda x: release.wait(30) if x[0] != 1 else 2.0  # noqa: E731
+    result = mt.minimize(f, [1], executor=pool, max_time=60, callback=lambda result: an_hour_passes())
     assert result.fun == 2
     assert "max_time" in result.message
 
 
-def test_a_thread_past_its_time_limit_has_failed(pool, release):
+def test_a_thread_past_its_time_limit_has_failed(pool, release, an_hour_passes):
+    def once_the_others_are_in(result):
+        if result.nfev == 29:
+            an_hour_passes()
+
     calls = itertools.count()
     f = lambda x: release.wait(30) if next(calls) == 0 else sphere(x)  # noqa: E731
-    result = mt.minimize(f, [1, 1], executor=pool, max_eval_time=0.5, budget=30, history=True)
+    options = {"max_eval_time": 60, "budget": 30, "callback": once_the_others_are_in}
+    result = mt.minimize(f, [1, 1], executor=pool, history=True, **options)
     assert (result.nfev, np.isnan(result.history["fun"]).sum()) == (30, 1)
 
 
@@ -197,9 +203,9 @@ def test_a_broken_process_pool_says_what_to_do(path):
 
 @pytest.mark.parametrize("kind", [ThreadPoolExecutor, ProcessPoolExecutor])
 @pytest.mark.filterwarnings("ignore:.*use of fork")
-def test_the_wait_for_a_worker_to_start_is_not_evaluation_time(kind):
-    with kind(2, initializer=time.sleep, initargs=(1.2,)) as pool:
-        result = mt.minimize(sphere, [1, 1], executor=pool, max_eval_time=0.6, budget=8, history=True)
+def test_the_wait_for_a_worker_to_start_is_not_evaluation_time(kind, an_hour_passes):
+    with kind(2, initializer=amid_a_wait, initargs=(an_hour_passes,)) as pool:
+        result = mt.minimize(sphere, [1, 1], executor=pool, max_eval_time=60, budget=8, history=True)
     assert np.isfinite(result.history["fun"]).sum() == 8
 
 
