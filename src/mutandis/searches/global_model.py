@@ -37,6 +37,8 @@ REALS_MOVED = 0.7
 GAINING = 0.01
 # The search is gaining until so many of its points in a row have not. A local search is then the better buy.
 PATIENCE = 4
+# Every second point must then promise this many standard deviations of the values, and so looks for another basin.
+ELSEWHERE = 0.5
 # A local search from its best point begins with this share of the kernel's lengths.
 LOCAL_STEPS = 0.1
 
@@ -113,6 +115,11 @@ class GlobalModel(Search):
     def _is_gaining(self) -> bool:
         return self.idle < PATIENCE
 
+    @property
+    def _looks_elsewhere(self) -> bool:
+        """Whether small gains are left to the local searches, which need real variables."""
+        return not self._is_gaining and self.idle % 2 == 1 and not self.context.variables.integer.all()
+
     def _model(self) -> GaussianProcess:
         """That of the logarithm of each value's excess over the best, which tames the worst values."""
         context = self.context
@@ -128,21 +135,26 @@ class GlobalModel(Search):
 
     def _by_expected_improvement(self, chosen: list[Array]) -> Array:
         """Candidates, best first. Points that are under way count as if they had the values that the model expects."""
-        known = self.context.distinct.x
+        memory = self.context.distinct
         model = self._model()
-        fitted = model.predict(model.x)[0] if self.context.is_noisy else model.values
-        parents = known[fitted.argsort()[:PARENTS]]
+        fitted = model.predict(model.x)[0]  # on a rugged function too, these say more than the values do
+        parents = memory.x[fitted.argsort()[:PARENTS]]
         best = fitted.min()
         if len(under_way := self._unit(seen_under_way(self.context, chosen))):
             expected = model.predict(under_way)[0]
             x, values = np.vstack([model.x, under_way]), np.append(model.values, expected)
             model = GaussianProcess(x, values, self._is_option, self.parameters)
             best = min(best, expected.min())
+        if self._looks_elsewhere:
+            best -= ELSEWHERE
         new = np.vstack([self._hypercube(FIRST_CANDIDATES), self._mutants(parents, FIRST_CANDIDATES, STEPS[0])])
         candidates, scores = new[:0], np.empty(0)
         for step in (*STEPS[1:], None):
             candidates = np.vstack([candidates, new])
-            scores = np.append(scores, log_expected_improvement(*model.predict(self._unit(new)), best))
+            gains = log_expected_improvement(*model.predict(self._unit(new)), best)
+            if not self.context.is_noisy:  # the model would learn nothing from a point that its memory does not keep
+                gains[memory.closeness(new).any(axis=1)] = -np.inf
+            scores = np.append(scores, gains)
             order = (-scores).argsort(kind="stable")
             if step is not None:
                 new = self._mutants(candidates[order[:PARENTS]], CANDIDATES, step)

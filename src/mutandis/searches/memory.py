@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mutandis.common.arrays import Array
+from mutandis.common.arrays import Array, Mask
 from mutandis.common.batch import Batch
 from mutandis.common.stored import keys
 from mutandis.models.archive import LARGEST
@@ -20,7 +20,7 @@ class Memory:
     stored = keys("x", "values", "violations")
 
     def __init__(self, variables: Variables) -> None:
-        self._closeness = np.where(variables.integer, 0.0, CLOSE * variables.sigma0)
+        self._reach = np.where(variables.integer, 0.0, CLOSE * variables.sigma0)
         self.x: Array = np.empty((0, len(variables.x0)))
         self.values: Array = np.empty(0)
         self.violations: Array = np.empty(0)
@@ -28,10 +28,17 @@ class Memory:
     def __len__(self) -> int:
         return len(self.x)
 
+    def closeness(self, points: Array) -> Mask:
+        """A row for each of `points`, which says which of the kept points it is close to."""
+        rows, columns = np.nonzero(np.abs(points[:, :1] - self.x[:, 0]) <= self._reach[0])
+        are_close = np.zeros((len(points), len(self)), bool)
+        are_close[rows, columns] = (np.abs(points[rows] - self.x[columns]) <= self._reach).all(axis=1)
+        return are_close
+
     def add(self, told: Batch, noisy: bool) -> None:
         """Take in results, failed ones too."""
         for x, value, violation in zip(told.x, told.values.tolist(), told.violations.tolist(), strict=True):
-            close = np.flatnonzero((np.abs(self.x - x) <= self._closeness).all(axis=1))
+            close = np.flatnonzero(self.closeness(x[None])[0])
             if len(close) and not noisy:
                 if (violation, value) >= (self.violations[close[0]], self.values[close[0]]) or value == np.inf:
                     continue
