@@ -40,6 +40,9 @@ UNEQUAL = 100.0
 # A probe has failed if it rises by this many times the value and the last gain.
 WALL = 100.0
 
+# A step is blocked if it gains less than this share of what the slope promises for the whole step.
+BLOCKED = 0.02
+
 # When it gives up.
 # The function is too rough for gradients if an early step gains less than this share of what its slope promised.
 ROUGH = 0.1
@@ -104,6 +107,8 @@ class Descent:
     last_step: Array = field(default_factory=nothing)
     gains: list[float] = field(default_factory=list)
     """What each step has gained."""
+    is_blocked: bool = False
+    """Whether the last step has gained far less than the model promised, as at a kink."""
     pace: float = 0.0
     """The length of the recent steps."""
     longest_step: float = 0.0
@@ -360,6 +365,7 @@ class Descent:
         self.last_step = move / self.unit
         self._recentre(line, site)
         self.gains.append(gain)
+        self.is_blocked = gain < -BLOCKED * line.slope
         distance = math.sqrt(self.last_step.dot(self.last_step))
         self.pace = max(self.pace / 2, distance)
         self.longest_step = max(self.longest_step, distance)

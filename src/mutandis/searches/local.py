@@ -131,11 +131,12 @@ class LocalSearch(Search):
         drop = abs(self.opened_at - now.value)
         has_a_rival = self.context.is_modelled and self.context.restarts and not self.context.is_constrained
         least_gain = (GAINING_IN_A_BOX if has_a_rival else GAINING) * min(drop, abs(now.value))
+        has_levelled_off = not gain > least_gain
         return Report(
             state,
             self.start.is_needed,
-            is_gaining=gain > least_gain and not self.is_rough,
-            is_rough=self.is_rough,
+            is_gaining=not (has_levelled_off or self.is_rough),
+            is_rough=self.is_rough or (has_levelled_off and self._is_blocked),
             value=now.value,
             is_feasible=now.violation == 0,
             gain=gain,
@@ -154,6 +155,12 @@ class LocalSearch(Search):
             return position.x, 1.0
         steps = position.frame / self.context.variables.sigma0[:, None]
         return position.x, float(np.hypot.reduce(steps.ravel(), initial=0.0)) / math.sqrt(self.run.region.n)
+
+    @property
+    def _is_blocked(self) -> bool:
+        """Whether kinks hold up its descent. BFGS gets past many of them, but only with an ample budget."""
+        stage = self.run.stage
+        return isinstance(stage, Descent) and stage.is_blocked and not self.context.is_ample
 
     @property
     def _window(self) -> float:
