@@ -132,7 +132,7 @@ def watched(solve):
     def watched(**options):
         solve(
             lambda x: ("update" in seen and note("objective")) or sphere(x),
-            np.ones(6),
+            np.ones(2),
             budget=25,
             constraints=lambda x: note("constraint") or -1.0,
             handler=mt.Resample(),

@@ -11,9 +11,6 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
-# Up to this many variables, the matrices are too small for BLAS to start its threads.
-SMALL = 5
-
 _lowered: list[tuple[Any, int]] = []
 _shared = 0
 
@@ -27,13 +24,10 @@ def _libraries(scipy_loaded: bool) -> list[Any]:
 
 
 class Single:
-    """A block of the optimiser's own work, on one thread if BLAS might otherwise start more."""
-
-    def __init__(self, dimension: int, popsize: int) -> None:
-        self.needed = dimension > SMALL and popsize > 1
+    """A block of the optimiser's own work, on one thread. OpenBLAS shares out even the smallest triangular solve."""
 
     def __enter__(self) -> None:
-        self.lowered = self.needed and _lower()
+        self.lowered = _lower()
 
     def __exit__(self, *exception: object) -> None:
         if self.lowered:

@@ -128,7 +128,7 @@ class Engine:
             return np.empty((0, self.variables.size))
         fits(f"ask({k})", 4 * k * self.variables.size, "ask for fewer points at a time")
         try:
-            with threads.Single(self.task.dimension, self.strategy.popsize):
+            with threads.Single():
                 if len(self.task.pending):
                     self._advance()
                 batch = self.inheritance.draw(k, self._draw, self._pass_on)
@@ -167,7 +167,7 @@ class Engine:
             batch.values = told.values
             batch.constraints = told.constraints
             batch.outputs = told.outputs
-            with threads.Single(self.task.dimension, self.strategy.popsize):
+            with threads.Single():
                 if not counted and self.task.front is not None:  # its search may retrace the run that gave the rows
                     self.inheritance.keep(batch.take(slice(MOST_POINTS)))
                 self._record(batch, told.infos)
