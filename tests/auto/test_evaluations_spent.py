@@ -135,3 +135,13 @@ def test_printed_likelihoods_return_soon_after_their_minimum_is_found(seed):
         assert result.converged and cost(result.x) == pytest.approx(cost([shape, scale]), rel=1e-4)
         costs.append(result.nfev)
     assert np.mean(costs) <= 40
+
+
+def test_a_rate_whose_start_lies_on_the_flat_is_found(seed):
+    t = np.linspace(80, 800, 14)
+
+    def residuals(p):
+        with np.errstate(all="ignore"):
+            return p[0] * (1 - np.exp(-p[1] * t)) - 240 * (1 - np.exp(-5e-4 * t))
+
+    assert mt.least_squares(residuals, [1, 1], seed=seed).x == pytest.approx([240, 5e-4], rel=1e-4)

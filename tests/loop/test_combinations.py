@@ -15,6 +15,8 @@ from simulated import Simulated
 import mutandis as mt
 
 CASES = int(os.environ.get("MUTANDIS_COMBINATIONS", "24"))
+# These numbers of the first seed run too. Spare workers or second chances are apt to cause repeats in them.
+HARD = (143, 263, 1053, 1800)
 
 
 def options_for(problem, rng):
@@ -105,7 +107,7 @@ def check_convergence(problem, result, is_due):
                 assert sign * problem.fun(point) >= sign * result.fun - 1e-6, point
 
 
-@pytest.mark.parametrize("case", range(CASES))
+@pytest.mark.parametrize("case", sorted({*range(CASES), *HARD}))
 def test_a_run_keeps_its_promises(case, seed, path, monkeypatch):
     rng = np.random.default_rng([seed, case])
     problem = Problem(rng)

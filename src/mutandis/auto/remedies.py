@@ -55,7 +55,8 @@ def wide_population(context: Context) -> Launch:
 def _without_dead_variables(is_dead: Mask, lead: Start, context: Context) -> list[Launch]:
     """Go back along the variables that have run out onto a flat, and search with them held at first.
 
-    The other variables begin where they are now, and then where they began.
+    The other variables begin where they are now, and then where they began. The start itself may lie on the flat, so
+    the last search begins at 0, where a rate matters most.
     """
     variables, x = context.variables, lead.position.x
     if (x == variables.x0)[is_dead].all():
@@ -64,4 +65,6 @@ def _without_dead_variables(is_dead: Mask, lead: Start, context: Context) -> lis
     held = np.where(is_dead, HELD * scales, scales)
     back = Start(Position(np.where(is_dead, variables.x0, x)), np.where(is_dead, held, lead.scales), opens=True)
     anew = Start(Position(np.where(variables.integer, x, variables.x0)), held, opens=True)
-    return [Launch(LocalSearch.__name__, start) for start in (back, anew)]
+    at_zero = Start(Position(variables.nearest(np.where(is_dead, 0.0, x))), back.scales, opens=True)
+    starts = [back, anew] if np.array_equal(at_zero.position.x, back.position.x) else [back, anew, at_zero]
+    return [Launch(LocalSearch.__name__, start) for start in starts]

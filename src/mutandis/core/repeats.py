@@ -16,6 +16,7 @@ from mutandis.constraints.handler import NoFeasiblePoint
 from mutandis.core.sampler import draw, from_elsewhere, prepared, unprepared
 from mutandis.space.variables import Variables
 from mutandis.strategies.base import Strategy
+from mutandis.strategies.task import Task
 
 # Evaluated points that are remembered, so that they are not asked again.
 MEMORY = 50_000
@@ -38,6 +39,7 @@ class Repeats:
         self.known: dict[str, list[float]] = {}
         self.stuck = False
         self.size = variables.count
+        self._feasible: set[str] | None = None
         self._logarithms = np.flatnonzero(variables.layout.logarithmic[variables.free])
 
     def key(self, x: Array) -> str:
@@ -51,6 +53,16 @@ class Repeats:
     def unseen(self) -> float:
         """How many points of the space have not been evaluated; 0 also if sampling can find none of them."""
         return 0 if self.stuck else max(self.size - len(self.known), 0)
+
+    def unseen_and_feasible(self, task: Task) -> float:
+        """The same without those that the cheap constraints rule out, if the space is small enough to go through."""
+        constraints, variables = task.constraints, task.space.variables
+        if constraints is None or self.size > NEARBY:
+            return self.unseen
+        if self._feasible is None:
+            points = np.array(list(_outwards(variables.x0, variables)))
+            self._feasible = set(map(self.key, points[(constraints(points) <= 0).all(axis=1)]))
+        return min(self.unseen, len(self._feasible - self.known.keys()))
 
     def remember(self, told: Batch) -> None:
         """Keep the outcomes of `told`."""

@@ -309,7 +309,8 @@ class Check(Probing):
     def _is_far_out(self, ray: int, region: Region) -> bool:
         """Whether a longer probe would lead too far."""
         move = self.probes.lengths[ray] * self.moves[ray]
-        furthest = np.where(region.unscaled, FURTHEST_UNSCALED, FURTHEST) * region.steps
+        scales = np.maximum(region.steps, region.first_steps)  # a search in logarithms may have shrunk them to nothing
+        furthest = np.where(region.unscaled, FURTHEST_UNSCALED, FURTHEST) * scales
         return bool((np.abs(move) * LENGTHEN > furthest).any())
 
     def _crosses_a_constraint(self, responses: Array) -> bool:

@@ -44,6 +44,8 @@ class Region:
         if logarithmic is not None and logarithmic[self.moves].any() and landscape.constraints is None:
             self._take_logarithms(logarithmic[self.moves])
         self.bounded = bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
+        self.first_steps = variables.sigma0[self.moves] if self._signs is None else self.steps
+        """The scales before any was measured."""
         self.guessed = variables.guessed[self.moves]
         """The variables whose first step size is the default, not the user's."""
         self.unscaled = self.guessed & (np.abs(self.start) <= 1)

@@ -70,7 +70,8 @@ class Ledger:
             return 0
         if engine.repeats is None or engine.task.noisy:
             return math.inf
-        return max(engine.repeats.unseen, 1) - len(self.points)  # if none is unseen, the run waits for a repeat
+        unseen = engine.repeats.unseen_and_feasible(engine.task)
+        return max(unseen, 1) - len(self.points)  # if none is unseen, the run waits for a repeat
 
     def history(self) -> Table | None:
         """The told evaluations, if they are kept."""
@@ -109,7 +110,7 @@ class Ledger:
         streak = outage.streak(self.values, failed)
         if outage.misses or len(streak) > outage.tolerated:
             return True
-        all_are_told = not self.values
+        all_are_told = not self.values and not outage.lost
         return bool(streak) and all_are_told and _is_open_to_doubt(self.engine.stop())
 
     def is_on_hold(self) -> bool:

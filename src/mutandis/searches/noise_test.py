@@ -63,7 +63,11 @@ class NoiseTest:
     def _are_values_coarse(self, value: float) -> bool:
         """Whether they have few digits, or different points have given the same one, as counts and shares do."""
         points = self._landscape.points
-        return is_short(value) or len(np.unique(points.responses[:, 0])) < len(points)
+        with np.errstate(over="ignore"):
+            places = np.unique(
+                points.x.astype(np.float32), axis=0
+            )  # points that are this close may well give one value
+        return is_short(value) or len(np.unique(points.responses[:, 0])) < len(places)
 
     def propose(self, k: int) -> list[Array]:
         count = min(k, self.due)
