@@ -161,10 +161,10 @@ class CMAEvolutionStrategy:
         function_values = [math.nan if value is None else value for value in function_values]
         self._move()
         mean = self._search.mean
-        was_local, sigma = self._search.is_local, self._search.sigma
+        was_local, sigma, shrunk = self._search.is_local, self._search.sigma, self._shrunk
         self._search.tell(points, function_values, constraints_values)
         values = np.array([as_float(value) for value in function_values])
-        self._progress.add(points - mean, values, was_local)
+        self._progress.add(points - mean, values, was_local, shrunk)
         if self._search.stop():  # a run that has ended draws back around its answer
             self._progress.stds = self._progress.stds * min(self._search.sigma / sigma, 1.0)
         self._count(points, values, constraints_values)
@@ -306,6 +306,11 @@ class CMAEvolutionStrategy:
         """The strategy, for `pickle.loads`."""
         return pickle.dumps(self)
 
+    @property
+    def _shrunk(self) -> float:
+        """The step size, as a share of the first. That of a search which has ended may be 0."""
+        return max(self._search.sigma / float(np.max(self.sigma0)), 1e-15)
+
     def _move(self, factor: float = 1.0) -> None:
         """Bring the search to the mean that a script may have set, and multiply its steps by `factor`."""
         present = self._search.mean
@@ -313,8 +318,9 @@ class CMAEvolutionStrategy:
             return
         mean = self._problem.nearest(self._mean)
         if factor != 1 or not np.array_equal(mean, present):
-            self._search.move(mean, factor, self.stds)
-            self._progress.stds = factor * self.stds
+            stds = self._progress.steps_at(self._shrunk)
+            self._search.move(mean, factor, stds)
+            self._progress.stds = factor * stds
         self._show_mean()
 
     def _show_mean(self) -> None:

@@ -22,6 +22,8 @@ _NAMES = {
 SHORTEST_HISTORY = 10
 # During a local search, the reported steps shrink by at most this factor in a generation.
 LOCAL_SHRINK = 0.5
+# Its steps count as at most this many times as long as its step size implies.
+LOCAL_REACH = 10.0
 # As in pycma, stagnation is judged on one generation in five: on more than 100 of those, and at most 20,000.
 STRIDE = 5
 FEWEST_JUDGED = 100
@@ -54,10 +56,16 @@ class Progress:
         fresh = Progress(state["stds"], ~state["_continuous"], popsize=len(state["stds"]))
         vars(self).update(vars(fresh) | state)
 
-    def add(self, steps: np.ndarray, values: np.ndarray, local: bool) -> None:
-        """Take note of a generation. The points of a `local` search may lie close together long before the end."""
+    def add(self, steps: np.ndarray, values: np.ndarray, local: bool, shrunk: float) -> None:
+        """Take note of a generation, whose step size was `shrunk` times the first.
+
+        The points of a `local` search may lie close together long before the end. Those that it has no use for go
+        to other searches, far away.
+        """
         stds = np.hypot.reduce(steps, axis=0, initial=0.0) / math.sqrt(len(steps))
-        self.stds = np.maximum(stds, LOCAL_SHRINK * self.stds) if local else stds
+        if local:
+            stds = np.maximum(np.minimum(stds, LOCAL_REACH * shrunk * self._first_stds), LOCAL_SHRINK * self.stds)
+        self.stds = stds
         self._local = local
         finite = sorted(values[np.isfinite(values)].tolist())
         if not finite:
@@ -82,6 +90,11 @@ class Progress:
     def latest(self) -> float:
         """The best value of the latest generation that had one."""
         return self._bests[-1] if self._bests else math.nan
+
+    def steps_at(self, shrunk: float) -> np.ndarray:
+        """`stds`, unless a quick local search has left them far behind a step size of `shrunk` times the first."""
+        least = float((self.stds[self._moving] / self._first_stds[self._moving]).min())
+        return self.stds * (shrunk / least) if least > LOCAL_REACH * shrunk else self.stds
 
     def within(self, limit: Callable[[str], float]) -> dict[str, bool]:
         """Which tolerances are met. One that was not given is infinite."""
