@@ -109,7 +109,7 @@ class MutandisOptimizer(Optimizer):
         search = self._running()
         if not self._dead_end:
             try:
-                return self._candidate(search.ask(1)[0])
+                return self._told_if_rejected(self._candidate(search.ask(1)[0]))
             except mt.NoFeasiblePoint:
                 self._dead_end = True
         if not self._hopeless:
@@ -137,6 +137,12 @@ class MutandisOptimizer(Optimizer):
         x = self._encoding.vector(point)
         candidate = self._encoding.candidate(x)
         candidate._meta[POINT] = x
+        return candidate
+
+    def _told_if_rejected(self, candidate: ng.p.Parameter) -> ng.p.Parameter:
+        """Nevergrad silently drops a candidate that violates a cheap constraint. The search must not wait for it."""
+        if not self._encoding.is_feasible(candidate._meta[POINT]):
+            self._report(candidate, np.nan, [])
         return candidate
 
     def _report(self, candidate: ng.p.Parameter, value: Any, violations: Any) -> None:
