@@ -39,9 +39,9 @@ def test_the_expected_improvement_is_the_textbook_one_and_still_orders_hopeless_
     assert (np.diff(log_expected_improvement(np.array([50.0, 60.0, 900.0]), np.ones(3), 0.0)) < 0).all()
 
 
-def test_thirty_evaluations_get_much_further_with_the_model(seed):
+def test_sixteen_evaluations_get_much_further_with_the_model(seed):
     def best(**options):
-        return np.mean([mt.minimize(table, LEVELS, budget=30, seed=3 * seed + i, **options).fun for i in range(3)])
+        return np.mean([mt.minimize(table, LEVELS, budget=16, seed=12 * seed + i, **options).fun for i in range(12)])
 
     assert best() < 0.5 * best(without="global_model")
 

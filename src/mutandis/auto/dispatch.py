@@ -73,6 +73,8 @@ class Dispatcher:
                 answers.append((self._known_result(x, outcome), claim))
             elif (ticket := context.tickets.under_way(key)) is not None:
                 ticket.claims.append(claim)
+            elif context.is_discrete and (context.task.pending.x == x).all(axis=1).any():  # asked by no search
+                context.tickets.send([context.tickets.issue(x, claim, key)])
             else:
                 tickets.append(context.tickets.issue(x, claim, key))
         if answers:
@@ -115,7 +117,11 @@ class Dispatcher:
     def receive(self, told: Batch, record_row: int | None) -> None:
         """Take in results. That in `record_row` is a new best point."""
         context = self._context
-        claims = [context.tickets.close(int(number)) for number in told.traits[:, 0].tolist()]
+        numbers = told.traits[:, 0].tolist()
+        claims = [
+            context.tickets.close(int(number) or self._waiting_for(x))
+            for number, x in zip(numbers, told.x, strict=True)
+        ]
         context.remember(told)
         told = context.scaled(told)
         informative = [not own or (own[0].search != NOISE_TEST and is_informative(own[0].note)) for own in claims]
@@ -124,6 +130,12 @@ class Dispatcher:
             self._note_record(told.x[record_row], claims[record_row])
         self._deliver(told, claims)
         self._fail([(ticket.x, ticket.claims) for ticket in context.tickets.close_lost()])
+
+    def _waiting_for(self, x: Array) -> int:
+        """The number of the ticket that waits for a point which no search has asked; 0 if there is none."""
+        context = self._context
+        ticket = context.tickets.under_way(context.known.key(x)) if context.is_discrete else None
+        return 0 if ticket is None else ticket.number
 
     def _note_record(self, x: Array, claims: list[Claim]) -> None:
         if self._context.best.violation == 0:

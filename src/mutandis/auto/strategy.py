@@ -111,7 +111,11 @@ class Scheduled(Strategy):
     def draw(self, k: int) -> Batch:
         """Up to `k` points of the searches."""
         self.asked = True
-        return self._dispatcher.draw(k)
+        before = self._shown_search
+        batch = self._dispatcher.draw(k)
+        if before is not None and self._shown_search is None:  # it has ended instead of proposing
+            self.last_view = list(before.view())
+        return batch
 
     def receive(self, told: Batch) -> Batch:
         self._note_failures(told)
@@ -148,8 +152,8 @@ class Scheduled(Strategy):
         self.scheduler.plan()
         if self.scheduler.turn is not None:
             self.shown = self.scheduler.turn
-        elif before is not None:
-            self.last_view = [self.context.incumbent, before.view()[1]]
+        elif self.shown:
+            self.last_view = [self.context.incumbent, self.last_view[1] if before is None else before.view()[1]]
             self.shown = 0
         self.round_size = self._next_round_size()
 
