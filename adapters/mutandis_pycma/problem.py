@@ -48,6 +48,11 @@ class Problem:
         self.steps = np.asarray(sigma0, dtype=float) * _stds(options["CMA_stds"], free)
         self.dimension = int((self.lower < self.upper).sum())
 
+    @property
+    def ranges(self) -> np.ndarray:
+        """The width of each variable's range. Each value of an integer takes a width of 1."""
+        return self.upper - self.lower + self.integer
+
     def nearest(self, x: Any) -> np.ndarray:
         """The point nearest to `x` that may be evaluated."""
         x = np.array(x, dtype=float)

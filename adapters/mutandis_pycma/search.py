@@ -1,5 +1,6 @@
 """The optimiser behind a `CMAEvolutionStrategy`, with a mean and a step size that a script may set."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ MAX_SCALE = 1e6
 # A script is taken to reject points once this many generations' worth have been asked and not told. A lower number
 # would mistake a loop that asks ahead for one that rejects.
 REJECTED_GENERATIONS = 3
+# Steps that have outgrown the range of their variable are cut to this share of it.
+CUT_STEPS = 0.25
 
 
 class Frame:
@@ -40,6 +43,14 @@ class Frame:
         """The optimiser's points for the user's."""
         return (x - self.shift) / self.factors
 
+    def outgrows_the_box(self, steps: np.ndarray) -> bool:
+        """Whether the optimiser's `steps`, as rows, are longer than a variable's range.
+
+        Their mirror images are then uniform in that range, so their values show neither a way down nor a step size.
+        """
+        lengths = self.factors * np.hypot.reduce(steps, axis=0, initial=0.0) / math.sqrt(len(steps))
+        return bool((lengths > self.problem.ranges).any())
+
     def move(self, centre: np.ndarray, mean: np.ndarray, factor: float) -> None:
         """Put the optimiser's `centre` at the user's `mean`, and stretch the steps by `factor`."""
         unmirrored = self.shift + self.factors * centre
@@ -50,6 +61,8 @@ class Frame:
 
 class Search:
     """Asks and tells in the user's coordinates."""
+
+    _is_too_wide = False  # whether the latest steps under a frame have outgrown the box
 
     def __init__(
         self, problem: Problem, options: CMAOptions, sigma: float, optimizer: mt.Optimizer | None = None
@@ -98,6 +111,7 @@ class Search:
 
     def tell(self, points: np.ndarray, values: list[Any], constraints: Any) -> None:
         """Report an iteration."""
+        self._is_too_wide = self._has_outgrown_the_box()
         if self._frame is not None:
             points = np.array([self._asked.get(x.tobytes(), self._frame.inward(x)) for x in points])
         self._optimizer.tell(points, values, constraints)
@@ -131,7 +145,7 @@ class Search:
             self._renew(mean, factor * stds, sigma, framed)
 
     def review(self, stds: np.ndarray, diagonal: bool) -> None:
-        """After an iteration, change to another strategy if the options or the script call for that.
+        """After an iteration, begin anew if the options or the script call for another strategy, or for shorter steps.
 
         A script that rejects points has a boundary which no told value shows. A model of the values keeps aiming
         beyond it, however well it predicts, while a search by ranks follows it.
@@ -139,9 +153,17 @@ class Search:
         is_auto = (self._options["mutandis"] or {}).get("strategy", "auto") == "auto" and self._options["AdaptSigma"]
         uses_models = is_auto and not self._ranks_only and not self._diagonal
         self._ranks_only |= self._untold > REJECTED_GENERATIONS * self.popsize
-        if diagonal != self._diagonal or (uses_models and self._ranks_only):
+        if self._is_too_wide:
+            stds = np.minimum(stds, CUT_STEPS * self._problem.ranges)
+        if self._is_too_wide or diagonal != self._diagonal or (uses_models and self._ranks_only):
             self._diagonal = diagonal
             self._renew(self.mean, stds, self.sigma, framed=self._frame is not None)
+
+    def _has_outgrown_the_box(self) -> bool:
+        """Whether the points that are out show that. Without a frame, the optimiser knows the bounds itself."""
+        if self._frame is None or not self._asked:
+            return False
+        return self._frame.outgrows_the_box(np.array(list(self._asked.values())) - self._optimizer.mean)
 
     def _renew(self, mean: np.ndarray, stds: np.ndarray, sigma: float, framed: bool) -> None:
         """Replace the optimiser by one that starts at `mean`, with a step of `stds` for each variable."""

@@ -112,6 +112,13 @@ def test_a_moved_search_keeps_to_bounds_integers_and_fixed_variables(quiet):
     assert np.abs(f.points).max() <= 4.5 and set(f.points[:, 2]) == {3} and not (f.points[:, 1] % 1).any()
 
 
+def test_a_search_recovers_from_steps_that_were_set_far_longer_than_the_box(quiet):
+    es = cma.CMAEvolutionStrategy([0, 0, 0], 1, quiet | {"bounds": [-3, 3], "maxfevals": 1000})
+    es.optimize(lambda x: sphere(x - 1), iterations=1)
+    es.sigma *= 1000
+    assert es.optimize(lambda x: sphere(x + 2)).mean == pytest.approx([-2, -2, -2], abs=1e-3)
+
+
 @pytest.mark.parametrize(("name", "value"), [("sigma", 0), ("sigma", "1"), ("mean", [1]), ("mean", [1, np.nan])])
 def test_a_refused_setting_changes_nothing(name, value, quiet):
     es = cma.CMAEvolutionStrategy([3, 3], 1, quiet)
