@@ -262,7 +262,7 @@ def test_a_table_that_does_not_fit_the_function_costs_no_evaluation(run, outcome
     with pytest.raises(ValueError, match="warm_start does not fit") as caught:
         run(f, [3], warm_start={"x0": [2]} | wrong, **options)
     assert (caught.value.result.nfev, caught.value.result.x[0]) == (len(calls), calls[-1])
-    with pytest.raises(ValueError, match="the same"):
+    with pytest.raises(ValueError, match="warm_start does not fit the evaluations in the checkpoint"):
         run(f, [3], warm_start={"x0": [2]} | wrong, **options)
     assert len(calls) == failures + 1
     result = run(f, [3], warm_start={"x0": [2]} | right, **options)

@@ -39,7 +39,7 @@ def load(path: PathLike, **given: Any) -> Optimizer:
         >>> opt = mt.load("run.ckpt", budget=500)
     """
     ledger = _rebuild(read_checkpoint(path), given, path)
-    if ledger.values:
+    if ledger.inbox:
         ledger.tell()
     return Optimizer(ledger.engine)
 

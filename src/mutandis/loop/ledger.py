@@ -12,13 +12,14 @@ from mutandis.checkpoint.file import CheckpointFile, Record
 from mutandis.checkpoint.state import revive, snapshot
 from mutandis.common.arrays import Array
 from mutandis.common.evaluation import Evaluation
-from mutandis.common.info import Info, read_info, refusal
-from mutandis.common.outcomes import read_reported, read_value
+from mutandis.common.info import read_info, refusal
 from mutandis.constraints.handler import NoFeasiblePoint
 from mutandis.core.engine import Engine
+from mutandis.loop.inbox import Inbox, Returned
 from mutandis.loop.outage import Outage
+from mutandis.loop.recording import empty_recorder, history_rows, history_table
 from mutandis.loop.second_chance import SecondChance
-from mutandis.results.history import COLUMNS, Recorder, Table
+from mutandis.results.history import Recorder, Table
 
 # The reasons to end that hold whatever the latest failures were due to.
 BEYOND_DOUBT = {"budget", "target", "cap", "unbounded", "failed", "infeasible"}
@@ -37,13 +38,8 @@ class Ledger:
         self.engine = engine
         self.seed = seed
         self.points: dict[int, Array] = {}
-        self.values: dict[int, float] = {}
-        self.constraints: dict[int, Array] = {}
-        self.outputs: dict[int, Array] = {}  # the residuals or objectives behind each value that has not failed
-        self.infos: dict[int, Info] = {}
-        self.form = engine.form
+        self.inbox = Inbox(engine)
         self.next_ticket = 0
-        self.width = engine.costly  # how many constraints come with each value, once that is known
         self.outage = Outage()
         self.second_chance = SecondChance()
         self.blank_engine: Callable[[], Engine] | None = None  # makes an engine that has not seen the warm start
@@ -54,7 +50,7 @@ class Ledger:
     @property
     def finished(self) -> int:
         """The evaluations so far, told or not."""
-        return self.engine.nfev + len(self.values)
+        return self.engine.nfev + len(self.inbox)
 
     @property
     def room(self) -> int:
@@ -75,42 +71,31 @@ class Ledger:
 
     def history(self) -> Table | None:
         """The told evaluations, if they are kept."""
-        if self.recorder is None:
-            return None
-        directions = self.engine.arguments["objectives"] or ()
-        maximize = directions[0] == "max" if directions else self.engine.sign < 0
-        variables = self.engine.variables
-        return Table(
-            self.recorder.rows, variables.size, maximize, len(directions), variables.layout, self.recorder.infos
-        )
+        return None if self.recorder is None else history_table(self.engine, self.recorder)
 
     def keep_history(self) -> None:
         """Keep the evaluations from now on."""
         if self.recorder is None:
-            self.recorder = Recorder(np.empty((0, len(COLUMNS) + self.engine.variables.size)))
+            self.recorder = empty_recorder(self.engine)
 
     def due(self) -> list[int]:
         """The tickets to evaluate, oldest first. While an outage is in question, that is only the control."""
         control = self.outage.control
         if control is not None or self.outage.misses:
-            return [] if control is None or control in self.values else [control]
-        return [ticket for ticket in self.points if ticket not in self.values]
-
-    def has_failed(self, ticket: int) -> bool:
-        """Whether a finished evaluation gave NaN, or an infinitely bad value."""
-        return not self.engine.sign * self.values[ticket] < math.inf
+            return [] if control is None or control in self.inbox else [control]
+        return [ticket for ticket in self.points if ticket not in self.inbox]
 
     def needs_control(self) -> bool:
         """Whether the best point must be evaluated again, before the search may see the latest failures or end."""
-        outage, failed = self.outage, self._failed()
+        outage, failed = self.outage, self.inbox.failed()
         if not (failed or outage.suspects or outage.misses):
             return False
         if outage.control is not None or outage.is_certain or not self.room or self.engine.best.row is None:
             return False
-        streak = outage.streak(self.values, failed)
+        streak = outage.streak(self.inbox.values, failed)
         if outage.misses or len(streak) > outage.tolerated:
             return True
-        all_are_told = not self.values and not outage.lost
+        all_are_told = not self.inbox and not outage.lost
         return bool(streak) and all_are_told and _is_open_to_doubt(self.engine.stop())
 
     def is_on_hold(self) -> bool:
@@ -139,19 +124,19 @@ class Ledger:
 
     def has_never_worked(self) -> bool:
         """Whether the run has given up before its first value, with budget to spare."""
-        has_value = self.engine.best.row is not None or len(self._failed()) < len(self.values)
+        has_value = self.engine.best.row is not None or len(self.inbox.failed()) < len(self.inbox)
         return not has_value and self.room > 0 and "failed" in self.engine.stop()
 
     def presume_outage_over(self) -> None:
         """Let a run go on that an outage has ended."""
         if self.outage.is_certain:
-            if self.values:
+            if self.inbox:
                 self.tell()
             self.outage.misses = 0
 
     def follow(self, earlier: "Ledger") -> None:
         """Take over the count and the history of a run in which every evaluation failed."""
-        if earlier.values:
+        if earlier.inbox:
             earlier.tell()
         self.engine.count_apart(earlier.engine.nfev, failures=earlier.engine.nfev)
         self.recorder = earlier.recorder
@@ -191,42 +176,34 @@ class Ledger:
     def finish(self, ticket: int, outcome: Any) -> None:
         """Take what the objective returned: an `Evaluation`, or a value or outputs, alone or with `g`."""
         info, faults = read_info(outcome.info) if isinstance(outcome, Evaluation) else (None, [])
-        if isinstance(outcome, Evaluation):
-            given, g = outcome.value, outcome.constraints
-        elif self.form is not None:
-            given, g = self.form.split(outcome)
-        elif isinstance(outcome, tuple) and len(outcome) == 2:
-            given, g = outcome
-        else:
-            given, g = outcome, None
+        returned = self.inbox.split(outcome, info)
         try:
-            self._read(ticket, given, g, info)
+            self.inbox.add(ticket, self.points[ticket], returned)
         except ValueError as error:
             if self.blank_engine is None or not self._knows_only_the_table():
                 raise
-            self._drop_the_table(self.blank_engine(), ticket, given, g, info)
+            self._drop_the_table(self.blank_engine(), ticket, returned)
             raise ValueError(
-                f"warm_start does not fit the function: {error}. The evaluation has been kept, without the table"
+                f"warm_start does not fit the function, so this evaluation has been kept without the table: {error}"
             ) from None
         if self.file is not None:
-            self.file.append(self._outcome_record(ticket))
+            self.file.append(self.inbox.record(ticket))
         if faults:
             point = self.engine.variables.layout.describe(self.points[ticket])
             raise TypeError(f"{refusal(faults, point)}. The rest of this evaluation has been kept")
 
     def tell(self) -> None:
         """Tell all that have a value, in the order of asking. Those lost to an outage are counted, and stay due."""
-        tickets = sorted(self.values)
+        tickets = sorted(self.inbox.values)
         self.is_consistent = False
-        rows = None if self.recorder is None else self._history_rows(tickets)
+        rows = None if self.recorder is None else history_rows(self.engine, self.inbox, self.points)
         if told := self._sort_out(tickets):
             X = np.array([self.points.pop(ticket) for ticket in told])
-            G = [self.constraints.get(ticket) for ticket in told] if self.constraints else None
-            self.second_chance.receive(self.engine, X, list(map(self.has_failed, told)))
-            self.engine.tell(X, [self._evaluation(ticket) for ticket in told], G)
+            self.second_chance.receive(self.engine, X, list(map(self.inbox.has_failed, told)))
+            self.engine.tell(X, *self.inbox.for_tell(told))
         if self.recorder is not None and rows is not None:
-            self.recorder.add(rows, [self.infos.get(ticket) for ticket in tickets])
-        self.values, self.constraints, self.outputs, self.infos = {}, {}, {}, {}
+            self.recorder.add(rows, [self.inbox.infos.get(ticket) for ticket in tickets])
+        self.inbox.clear()
         if self.file is not None:
             self.file.append({"tell": len(tickets)})
         self.is_consistent = True
@@ -238,7 +215,7 @@ class Ledger:
             "next_ticket": self.next_ticket,
             "tickets": list(self.points),
             "points": snapshot(np.array(list(self.points.values()))),
-            "outcomes": [self._outcome_record(ticket) for ticket in self.values],
+            "outcomes": [self.inbox.record(ticket) for ticket in self.inbox.values],
             "outage": snapshot(self.outage),
             "second_chance": snapshot(self.second_chance),
             "history": None if self.recorder is None else snapshot(self.recorder.rows),
@@ -273,9 +250,9 @@ class Ledger:
                 self._enter_control(revive(points))
             case {"retry": points}:
                 self._enter_again(revive(points))
-            case {"ticket": ticket, "value": value, "g": g} if ticket in self.points:
-                self._read(ticket, revive(value), revive(g), revive(record.get("info")))
-            case {"tell": count} if count == len(self.values):
+            case {"ticket": ticket, "value": _, "g": _} if ticket in self.points:
+                self.inbox.add(ticket, self.points[ticket], Returned.from_record(record))
+            case {"tell": count} if count == len(self.inbox):
                 self.tell()
             case _:
                 raise ValueError(f"the journal is damaged: {record!r:.200} does not fit the records before it")
@@ -300,24 +277,22 @@ class Ledger:
     def _knows_only_the_table(self) -> bool:
         """Whether all values so far are those of a warm start."""
         engine = self.engine
-        return engine.best.row is not None and engine.tally.failures + len(self._failed()) == self.finished
+        return engine.best.row is not None and engine.tally.failures + len(self.inbox.failed()) == self.finished
 
-    def _drop_the_table(self, blank: Engine, ticket: int, given: Any, g: Any, info: Info | None) -> None:
+    def _drop_the_table(self, blank: Engine, ticket: int, returned: Returned) -> None:
         """Go on with the `blank` engine, and take an outcome. If that is itself at fault, raise and change nothing."""
-        trial = Ledger(blank)
-        trial.points = self.points
-        trial._read(ticket, given, g, info)
+        inbox = Inbox(blank)
+        inbox.values.update(self.inbox.values)  # failures, whose constraints may have had the table's width
+        inbox.infos.update(self.inbox.infos)
+        inbox.add(ticket, self.points[ticket], returned)
         blank.count_apart(self.engine.nfev, failures=self.engine.nfev)
         blank.reopen(np.array(list(self.points.values())))
-        self.engine, self.width, self.form = blank, trial.width, trial.form
-        self.outage, self.second_chance, self.constraints = Outage(), SecondChance(), {}
-        self._read(ticket, given, g, info)
+        self.engine = blank
+        self.inbox = inbox
+        self.outage = Outage()
+        self.second_chance = SecondChance()
         if self.file is not None:
             self.file.replace(self.snapshot())
-
-    def _failed(self) -> set[int]:
-        """The finished tickets that gave no value."""
-        return set(filter(self.has_failed, self.values))
 
     def _failure_rate(self) -> float:
         """The chance of a failure while there is no outage, by Laplace's rule of succession."""
@@ -327,7 +302,7 @@ class Ledger:
 
     def _sort_out(self, tickets: list[int]) -> list[int]:
         """Those of the finished `tickets` that the search may see. The control and the lost ones are settled here."""
-        engine, outage, failed = self.engine, self.outage, self._failed()
+        engine, outage, failed = self.engine, self.outage, self.inbox.failed()
         has_no_point_to_repeat = engine.best.row is None and len(failed) == len(tickets)
         if (outage.is_calm and not failed) or has_no_point_to_repeat:
             return tickets
@@ -342,51 +317,6 @@ class Ledger:
         if misjudged:
             self._enter_again(np.array(misjudged))
         return [ticket for ticket in tickets if ticket not in apart]
-
-    def _read(self, ticket: int, given: Any, g: Any, info: Info | None) -> None:
-        x = self.engine.variables.layout.present(self.points[ticket])  # for messages
-        if self.form is None:
-            value, output, form = read_value(given, x), None, None
-        else:
-            output, form = self.form.read(given, x)
-            value = math.nan if output is None else form.value(output)
-        if g is not None or self.width != 0:
-            signed = np.array([self.engine.sign * value])
-            table, self.width = read_reported(g, [x], signed, self.width)
-            if g is not None and table.size:
-                self.constraints[ticket] = table[0]
-        self.values[ticket] = value
-        self.form = form
-        if output is not None:
-            self.outputs[ticket] = output
-        if info:
-            self.infos[ticket] = info
-
-    def _evaluation(self, ticket: int) -> Any:
-        """A value or its outputs, with any info, as `tell` takes it."""
-        value = self.values[ticket] if self.form is None else self.outputs.get(ticket, math.nan)
-        return Evaluation(value, info=self.infos[ticket]) if ticket in self.infos else value
-
-    def _outcome_record(self, ticket: int) -> Record:
-        value, g = self.outputs.get(ticket, self.values[ticket]), self.constraints.get(ticket)
-        record = {"ticket": ticket, "value": snapshot(value), "g": snapshot(g)}
-        return record | {"info": snapshot(self.infos[ticket])} if ticket in self.infos else record
-
-    def _history_rows(self, tickets: list[int]) -> Array:
-        engine, k = self.engine, len(tickets)
-        X = np.array([self.points[ticket] for ticket in tickets])
-        F = [self.values[ticket] for ticket in tickets]
-        missing = np.full(self.width or 0, math.nan)
-        reported = np.array([self.constraints.get(ticket, missing) for ticket in tickets])
-        feasible = (engine.sign * np.array(F) < math.inf) & (reported <= 0).all(axis=1)
-        if (cheap := engine.task.constraints) is not None:
-            feasible &= (cheap(engine.variables.extract(X)) <= 0).all(axis=1)
-        numbers = engine.nfev + 1 + np.arange(k)
-        objectives = np.empty((k, 0))
-        if engine.task.objectives > 1:
-            failed = np.full(engine.task.objectives, math.nan)
-            objectives = np.array([self.outputs.get(ticket, failed).ravel() for ticket in tickets])
-        return np.column_stack([numbers, F, feasible, np.full(k, engine.sigma), X, objectives, reported])
 
 
 def _is_open_to_doubt(reasons: dict[str, str]) -> bool:

@@ -79,7 +79,7 @@ class Dispatcher:
         """Tell results as they come, and give each free worker a new point."""
         ledger = self.run.ledger
         while True:
-            if ledger.values and not ledger.is_on_hold():
+            if ledger.inbox and not ledger.is_on_hold():
                 self.run.tell(whole_round=False)
             if self.run.over():
                 return

@@ -102,13 +102,13 @@ class Run:
             self._last_failure = str(outcome)
         else:
             self.ledger.finish(ticket, outcome)
-            if self.ledger.has_failed(ticket):
-                info = self.ledger.infos.get(ticket)
+            if self.ledger.inbox.has_failed(ticket):
+                info = self.ledger.inbox.infos.get(ticket)
                 self._last_failure = "it gave no finite value" + (f" (its info: {info!r:.300})" if info else "")
         if self.ledger.file is not None and monotonic() >= self._next_sync:
             self.sync()
         if self._progress is not None:
-            self._progress.note(self.ledger.values[ticket])
+            self._progress.note(self.ledger.inbox.values[ticket])
 
     def finish_all(self, outcomes: Iterable[tuple[int, Any]]) -> None:
         """Write down every valid outcome, and only then raise the first error."""
@@ -123,7 +123,7 @@ class Run:
 
     def tell(self, whole_round: bool = True) -> None:
         """Tell the finished evaluations, and call back once a round's worth has been told."""
-        self._unreported += len(self.ledger.values)
+        self._unreported += len(self.ledger.inbox)
         self.ledger.tell()
         file = self.ledger.file
         needs_shortening = file is not None and file.is_overgrown and not self._is_stuck
@@ -187,8 +187,8 @@ class Run:
                 self.sync()
         finally:
             ledger.file = None
-            if ledger.is_consistent and ledger.values:
-                self._unreported += len(ledger.values)
+            if ledger.is_consistent and ledger.inbox:
+                self._unreported += len(ledger.inbox)
                 ledger.tell()
             if self._progress is not None:
                 self._progress.close(complete)

@@ -22,7 +22,7 @@ def in_rounds(evaluate: Callable[[Run, list[int]], None], run: Run) -> None:
             ledger.ask()
         if tickets := ledger.due()[: ledger.room]:
             evaluate(run, tickets)
-        if not ledger.values or ledger.due():
+        if not ledger.inbox or ledger.due():
             return  # no feasible point was found, or the budget or the time ran out within the round
         if not ledger.needs_control():
             run.tell()
@@ -43,7 +43,7 @@ def all_at_once(objective: Objective, run: Run, tickets: list[int]) -> None:
     X = np.array([run.ledger.points[ticket] for ticket in tickets])
     run.show()
     returned = run.interrupt.call(objective, X)
-    run.finish_all(zip(tickets, _each_outcome(returned, X, run.ledger.form is not None), strict=True))
+    run.finish_all(zip(tickets, _each_outcome(returned, X, run.ledger.inbox.form is not None), strict=True))
 
 
 def _each_outcome(returned: Any, X: Array, has_outputs: bool) -> Sequence[Any]:

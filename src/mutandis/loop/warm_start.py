@@ -42,11 +42,17 @@ class WarmStart:
 
     def tell(self, ledger: Ledger) -> None:
         """Tell the rows to a ledger whose search has no value yet. They must fit its finished evaluations."""
-        engine = ledger.engine
-        if self.points and not self.lacks_residuals and engine.best.row is None:
-            engine.costly, engine.form = ledger.width, ledger.form
+        engine, inbox = ledger.engine, ledger.inbox
+        if not self.points or self.lacks_residuals or engine.best.row is not None:
+            return
+        engine.costly, engine.form = inbox.width, inbox.form
+        try:
             engine.tell(np.array(self.points), self.evaluations, counted=False)
-            ledger.width, ledger.form = engine.costly, engine.form
+        except ValueError as error:
+            if not inbox:
+                raise
+            raise ValueError(f"warm_start does not fit the evaluations in the checkpoint: {error}") from None
+        inbox.width, inbox.form = engine.costly, engine.form
 
     def _read(self, table: EvaluationTable, engine: Engine) -> None:
         task = engine.task
