@@ -73,7 +73,7 @@ class Dispatcher:
                 answers.append((self._known_result(x, outcome), claim))
             elif (ticket := context.tickets.under_way(key)) is not None:
                 ticket.claims.append(claim)
-            elif context.is_discrete and (context.task.pending.x == x).all(axis=1).any():  # asked by no search
+            elif self._is_out_without_a_ticket(x):
                 context.tickets.send([context.tickets.issue(x, claim, key)])
             else:
                 tickets.append(context.tickets.issue(x, claim, key))
@@ -130,6 +130,11 @@ class Dispatcher:
             self._note_record(told.x[record_row], claims[record_row])
         self._deliver(told, claims)
         self._fail([(ticket.x, ticket.claims) for ticket in context.tickets.close_lost()])
+
+    def _is_out_without_a_ticket(self, x: Array) -> bool:
+        """Whether a point that no search has asked, such as the start, is under way at `x` in a discrete space."""
+        context = self._context
+        return context.is_discrete and bool((context.task.pending.x == x).all(axis=1).any())
 
     def _waiting_for(self, x: Array) -> int:
         """The number of the ticket that waits for a point which no search has asked; 0 if there is none."""

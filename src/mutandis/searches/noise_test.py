@@ -63,10 +63,9 @@ class NoiseTest:
     def _are_values_coarse(self, value: float) -> bool:
         """Whether they have few digits, or different points have given the same one, as counts and shares do."""
         points = self._landscape.points
+        # Points that agree in single precision may well give one value, so they count as one place.
         with np.errstate(over="ignore"):
-            places = np.unique(
-                points.x.astype(np.float32), axis=0
-            )  # points that are this close may well give one value
+            places = np.unique(points.x.astype(np.float32), axis=0)
         return is_short(value) or len(np.unique(points.responses[:, 0])) < len(places)
 
     def propose(self, k: int) -> list[Array]:
