@@ -217,3 +217,12 @@ def test_a_point_that_always_fails_is_tried_twice_even_if_the_run_is_killed(seed
 def test_a_failed_neighbour_that_the_budget_cannot_repeat_leaves_convergence_open(seed):
     result = mt.minimize(lambda p: p["n"] or np.nan, {"n": mt.Integer(0, 1)}, budget=2, seed=seed)
     assert (result.fun, result.converged) == (1, False)
+
+
+def test_a_loaded_checkpoint_has_not_converged_while_a_failed_point_is_due_again(tmp_path):
+    path = tmp_path / "run.ckpt"
+    space = {"a": mt.Integer(0, 4)}
+    result = mt.minimize(lambda p: abs(p["a"] - 2) or np.nan, space, budget=5, checkpoint=path, seed=1)
+    assert "exhausted" in result.reasons
+    assert not result.converged
+    assert not mt.load(path).result.converged

@@ -1,5 +1,6 @@
 """The optimiser as users see it."""
 
+import dataclasses
 import os
 from functools import cached_property
 from typing import Any
@@ -25,6 +26,9 @@ class Optimizer:
         >>> opt.result.fun < 1e-8
         True
     """
+
+    # The `nfev` at which a checkpoint of `minimize` was loaded, if its verdict rests on failures that are in question.
+    _in_doubt_at: int | None = None
 
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
@@ -103,7 +107,8 @@ class Optimizer:
     @property
     def result(self) -> Result:
         """What the run has found so far; with several objectives, a `Front`."""
-        return self._engine.result()
+        result = self._engine.result()
+        return dataclasses.replace(result, converged=False) if self._in_doubt_at == self.nfev else result
 
     def state(self) -> dict[str, Any]:
         """The whole optimiser as versioned data that strict JSON holds exactly; `mt.restore` takes it back.

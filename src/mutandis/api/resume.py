@@ -41,7 +41,10 @@ def load(path: PathLike, **given: Any) -> Optimizer:
     ledger = _rebuild(read_checkpoint(path), given, path)
     if ledger.inbox:
         ledger.tell()
-    return Optimizer(ledger.engine)
+    optimizer = Optimizer(ledger.engine)
+    if ledger.is_in_doubt():
+        optimizer._in_doubt_at = optimizer.nfev
+    return optimizer
 
 
 def resume(file: CheckpointFile, fresh: Ledger) -> Ledger:
