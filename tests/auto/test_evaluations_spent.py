@@ -123,6 +123,13 @@ def test_a_kink_in_a_corner_of_the_constraints_is_no_minimum(seed):
     assert mt.minimize(f, [0, 0], constraints=lambda x: -x, target=0.9, seed=seed).success
 
 
+def test_a_steep_edge_does_not_hide_a_kink_in_a_corner(seed):
+    def f(x):
+        return 3 * abs(x[0] - x[1]) - x[0] - x[1] + 100 * x[2]
+
+    assert mt.minimize(f, [0, 0, 0], bounds=(-1, 1), constraints=lambda x: -x, target=-0.1, seed=seed).success
+
+
 def test_printed_likelihoods_return_soon_after_their_minimum_is_found(seed):
     costs = []
     for data in np.random.default_rng(seed).gamma(3, 2, (8, 200)):

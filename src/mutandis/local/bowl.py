@@ -31,8 +31,9 @@ MISS = 3.0
 SHORTER = 0.3
 # It must rise within this factor of what a parabola does. At a kink it rises 1 / SHORTER times more.
 SMOOTH = 1.6
-# The row of the vertex among the probes.
+# Rows of the probes: the vertex is the last, after those that measure the quadratic.
 VERTEX = -1
+MEASURING = slice(-1)
 
 
 class Bowl(NamedTuple):
@@ -119,15 +120,15 @@ class BowlCheck(Probing):
         """The quadratic through the probes; None unless they have all risen, and show a smooth one of full rank."""
         n = len(self.x)
         first, second = np.triu_indices(n, 1)
-        ahead, behind, of_pairs, for_a_kink = np.split(self.changes[:VERTEX], np.cumsum([n, n, len(first)]))
-        if not ((self.changes[:VERTEX] > -self.tolerance).all() and (ahead + behind > 0).all()):
+        ahead, behind, of_pairs, for_a_kink = np.split(self.changes[MEASURING], np.cumsum([n, n, len(first)]))
+        if not ((self.changes[MEASURING] > -self.tolerance).all() and (ahead + behind > 0).all()):
             return None
         hessian = np.diag(ahead + behind)
         hessian[first, second] = hessian[second, first] = of_pairs - ahead[first] - ahead[second]
         bowl = Bowl((ahead - behind) / 2, hessian)
         if not bowl.conjugacy > CONJUGATE:
             return None
-        mixed = self.steps[VERTEX - 1]
+        mixed = self.steps[MEASURING][-1]
         smoothness = for_a_kink.sum() / mixed.dot(hessian).dot(mixed)
         return bowl if 1 / SMOOTH < smoothness < SMOOTH else None
 

@@ -16,8 +16,9 @@ from mutandis.local.region import Region
 RISE = 300.0
 # They are at most this share of the scales long.
 LONGEST = 0.01
-# The rise along all edges at once may fall short of their sum by this share, and by so many times the error of each.
-SHORTFALL = 0.1
+# The rise along all edges at once may fall short of their sum by this share. With more, a steep edge hides a kink.
+SHORTFALL = 1e-4
+# It may also fall short by so many times the error of each probe.
 ERRORS = 10.0
 
 
@@ -44,17 +45,15 @@ class CornerCheck(Probing):
         outwards = np.vstack([position.active, -axes[on_lower], axes[on_upper]])
         if not position.is_constrained or len(outwards) < 2:
             return None
-        # Each edge leaves one wall, and keeps to the others.
         shortest = shortest_probes(x, region)
-        normals = outwards * shortest
-        normals /= np.hypot.reduce(normals, axis=1, initial=0.0)[:, None] + 1e-300
-        edges = -np.linalg.pinv(normals).T
-        edges *= shortest / (np.abs(edges).max(axis=1)[:, None] + 1e-300)
+        edges = _edges(outwards * shortest) * shortest
 
+        # The multipliers say how the value rises along them. All are lengthened until the steepest shows it well.
         gradient = -position.multipliers[position.multipliers > 0].dot(position.active)
-        factor = max(RISE * value_error(position, region) / (np.abs(edges.dot(gradient)).max() + 1e-300), 1.0)
+        steepest = np.abs(edges.dot(gradient)).max() + 1e-300
+        wanted = max(RISE * value_error(position, region) / steepest, 1.0)
         longest = LONGEST * float((region.steps / shortest).min())
-        edges = region.clip(x + min(factor, longest) * edges) - x
+        edges = region.clip(x + min(wanted, longest) * edges) - x
         moves = np.vstack([edges, edges.sum(axis=0)])
         return cls(position, moves, Probes.of(np.ones(len(moves))), np.zeros(len(moves)))
 
@@ -73,3 +72,10 @@ class CornerCheck(Probing):
         along_edges, along_all = self.changes[:-1], self.changes[-1]
         allowed = SHORTFALL * np.abs(along_edges).sum() + ERRORS * len(self.moves) * value_error(self.position, region)
         return self.has_fallen or bool(along_edges.sum() - along_all > allowed)
+
+
+def _edges(outwards: Array) -> Array:
+    """For each wall, a row that leaves it and keeps to the others. Its largest entry has size 1."""
+    normals = outwards / (np.hypot.reduce(outwards, axis=1, initial=0.0)[:, None] + 1e-300)
+    edges = -np.linalg.pinv(normals).T
+    return edges / (np.abs(edges).max(axis=1)[:, None] + 1e-300)
