@@ -406,8 +406,11 @@ class Check(Probing):
 
 
 def _is_off_boundary(position: Position, region: Region) -> bool:
-    """Whether an active constraint is further from 0 than the shortest probes would take it."""
+    """Whether an active constraint is further from 0 than the shortest probes would take it, so that it matters."""
     if not position.is_constrained:
         return False
-    gaps = np.abs(position.responses[1:][position.multipliers > 0])
-    return bool((gaps > np.abs(position.active).dot(shortest_probes(position.x, region))).any())
+    is_active = position.multipliers > 0
+    gaps = np.abs(position.responses[1:][is_active])
+    is_out_of_reach = (gaps > np.abs(position.active).dot(shortest_probes(position.x, region))).any()
+    gain = position.multipliers[is_active].dot(gaps)
+    return bool(is_out_of_reach and gain > FALL * value_error(position, region))
