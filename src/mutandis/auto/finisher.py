@@ -16,7 +16,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from mutandis.auto.remedies import narrow_population, remedies_for, wide_population
+from mutandis.auto.remedies import past_an_obstacle, remedies_for, wide_population
 from mutandis.auto.slot import Launch, Slot
 from mutandis.common.stored import keys, record
 from mutandis.core.evolution import CONVERGENT, STALLED
@@ -197,7 +197,7 @@ class Finisher(Slot):
                 position = self.context.best_position()
                 self.lead = Start(position, np.where(report.suspects, np.abs(position.x), lead.scales), opens=True)
             elif self.setbacks % 2 == 0:  # a local search has stopped short twice, so something is in its way
-                self._doubt([narrow_population(self._at_the_best_point(lead))])
+                self._doubt(past_an_obstacle(self._at_the_best_point(lead), self.context))
 
     def _doubt(self, remedies: list[Launch]) -> None:
         self.need = Need.REMEDY

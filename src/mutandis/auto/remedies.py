@@ -21,12 +21,14 @@ NARROWEST = 1e-3
 WIDEST = 0.1
 # A variable that is held at first begins with this share of its scale.
 HELD = 0.01
+# A local search that begins afresh at the best point has this share of the scales.
+AFRESH = 0.1
 
 
 def remedies_for(report: Report, lead: Start, context: Context) -> list[Launch]:
     """Those for a check that has found nothing better, and no minimum either. `lead` is what it has handed over."""
     if report.finding is Finding.UNSURE or report.suspects is None:
-        return [narrow_population(lead)]
+        return past_an_obstacle(lead, context)
     remedies = _without_dead_variables(report.suspects, lead, context)
     if context.start.has_value and context.variables.guessed.any() and context.reals_at(context.start.x).any():
         if context.start.x.any():
@@ -36,7 +38,14 @@ def remedies_for(report: Report, lead: Start, context: Context) -> list[Launch]:
     return [*remedies, wide_population(context)]
 
 
-def narrow_population(lead: Start) -> Launch:
+def past_an_obstacle(lead: Start, context: Context) -> list[Launch]:
+    """Those for a kink or a wall. Under constraints, the obstacle is often just a worn-out model of them."""
+    afresh = Start(context.best_position(), AFRESH * lead.scales, opens=True)
+    local = [Launch(LocalSearch.__name__, afresh)] if context.is_constrained else []
+    return [*local, _narrow_population(lead)]
+
+
+def _narrow_population(lead: Start) -> Launch:
     """CMA-ES with steps like the check's, to get past a kink or along a wall."""
     frame = lead.position.frame if lead.position.frame.size else np.diag(lead.scales)
     widths = np.hypot.reduce(frame, axis=1, initial=0.0)
