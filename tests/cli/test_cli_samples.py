@@ -45,7 +45,7 @@ def test_the_tutorial_runs_with_ngspice(desk):
     assert max(float(row["rejection"]) for row in read()) > 10
 
 
-@pytest.mark.parametrize("page", ["command.md", "experiments.md"])
+@pytest.mark.parametrize("page", ["command.md", "experiments.md", "../README.md"])
 def test_the_study_file_of_a_page_is_valid(desk, page):
     desk.study(blocks(DOCS / page, "toml")[0])
     Path("model.in").write_text("{{R1}} {{shape}} {{depth}}")

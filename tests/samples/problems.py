@@ -9,7 +9,7 @@ import numpy as np
 import mutandis as mt
 
 # The formats whose samples are frozen.
-RELEASED = {1, 2}
+RELEASED = {1, 2, 3}
 
 
 def bowl(x):
