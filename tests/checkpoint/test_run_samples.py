@@ -37,8 +37,9 @@ def assert_is_the_saved_one(opt, facts):
 @pytest.mark.parametrize("kind", RUNS)
 def test_a_saved_optimiser_opens_whole_and_goes_on_to_the_answer(folder, kind):
     problem, facts = RUNS[kind], recorded(folder, f"{kind}-saved")
-    opt = mt.load(folder / f"{kind}-saved.ckpt", budget=BUDGET, **problem.code)
-    assert_is_the_saved_one(opt, facts)
+    assert_is_the_saved_one(mt.load(folder / f"{kind}-saved.ckpt", **problem.code), facts)
+    opt = mt.load(folder / f"{kind}-saved.ckpt", budget=BUDGET, **problem.code)  # this may be another search's turn
+    assert_close(facts_of(opt.result), facts["result"])
     X = opt._engine.variables.layout.present(np.array(facts["search"]["pending"]))
     while not opt.stop():
         opt.tell(X, [problem.f(x) for x in X])

@@ -46,6 +46,8 @@ HOPS = (0.2, 1.0)
 HOP_EVERY = 3
 # Known points can stand in for an opening if they lie within so many scales.
 FURTHEST = 3.0
+# They cannot if their values are this many times the best one. The scales are then far too large.
+HIGHEST = 1e12
 # A fit was hard if it has taken HARD·(n+1) evaluations. It may then have ended in a poor minimum.
 HARD = 10
 # It gets up to so many further searches, even without restarts.
@@ -188,13 +190,15 @@ def among_known_points(context: Context, start: Start) -> Start:
     """`start` with the spread of the nearest known points as its frame, if it has none and they are enough to model."""
     position = start.position
     region = Region(context.landscape, position.x, start.scales)
-    known, _ = region.known()
+    known, responses = region.known()
     if start.opens or position.frame.size or not position.has_value or len(known) <= 2 * region.n + 1:
         return start
     offsets = (known - position.x[region.moves]) / region.steps
-    nearest = offsets[np.square(offsets).sum(axis=1).argsort()[1 : 2 * region.n + 2]]
+    rows = np.square(offsets).sum(axis=1).argsort()[1 : 2 * region.n + 2]
+    nearest = offsets[rows]
     spread = np.linalg.svd(nearest, compute_uv=False) / math.sqrt(len(nearest))
-    if spread[0] > FURTHEST or not spread[-1] > 0:
+    are_far_above = 0 < HIGHEST * abs(position.responses[0]) < np.median(responses[rows, 0])
+    if spread[0] > FURTHEST or not spread[-1] > 0 or are_far_above:
         return start
     frame = region.steps[:, None] * triangular_root(np.vstack([nearest, 0.1 * spread[0] * np.eye(region.n)])) / 2
     return replace(start, position=Position(position.x, position.responses, region.embed_frame(frame)))
