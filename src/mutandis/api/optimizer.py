@@ -30,8 +30,10 @@ class Optimizer:
     # The `nfev` at which a checkpoint of `minimize` was loaded, if its verdict rests on failures that are in question.
     _in_doubt_at: int | None = None
 
-    def __init__(self, engine: Engine) -> None:
+    def __init__(self, engine: Engine, is_in_doubt: bool = False) -> None:
         self._engine = engine
+        if is_in_doubt:
+            self._in_doubt_at = engine.nfev
 
     def __repr__(self) -> str:
         strategy, size = type(self._engine.strategy).__name__, self._engine.variables.size

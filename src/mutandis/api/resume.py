@@ -41,10 +41,7 @@ def load(path: PathLike, **given: Any) -> Optimizer:
     ledger = _rebuild(read_checkpoint(path), given, path)
     if ledger.inbox:
         ledger.tell()
-    optimizer = Optimizer(ledger.engine)
-    if ledger.is_in_doubt():
-        optimizer._in_doubt_at = optimizer.nfev
-    return optimizer
+    return Optimizer(ledger.engine, ledger.is_in_doubt())
 
 
 def resume(file: CheckpointFile, fresh: Ledger) -> Ledger:
