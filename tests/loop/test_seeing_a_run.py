@@ -154,3 +154,16 @@ def test_updates_take_one_thread_and_the_users_code_has_its_own_setting(watched)
 def test_the_setting_is_left_alone_while_the_objective_runs_in_threads(watched):
     with ThreadPoolExecutor(2) as pool:
         assert watched(executor=pool)["update"] == {3}
+
+
+def test_the_first_run_of_a_process_equals_the_second_though_it_loads_scipy(start):
+    program = """
+        import os
+        os.environ.update(OMP_NUM_THREADS="2", OPENBLAS_NUM_THREADS="2")
+        import numpy as np
+        import mutandis as mt
+
+        x0 = np.random.default_rng(1).normal(size=20)
+        print(len({mt.minimize(lambda x: np.abs(x).max() + x @ x, x0, budget=60, seed=1).fun for _ in range(2)}))
+    """
+    assert start(program).communicate()[0] == "1\n"

@@ -34,6 +34,13 @@ class Single:
             _reset()
 
 
+def include_scipy() -> None:
+    """SciPy's own BLAS has just been loaded. Within a block, it must go down to one thread too."""
+    if _lowered:
+        _reset()
+        _lower()
+
+
 def _lower() -> bool:
     """Go down to one thread if that is safe, and say whether `_reset` must follow."""
     if _lowered or _shared or threading.current_thread() is not threading.main_thread():
