@@ -365,13 +365,15 @@ class Descent:
         self.last_step = move / self.unit
         self._recentre(line, site)
         self.gains.append(gain)
-        self.is_blocked = gain < -BLOCKED * line.slope
         distance = math.sqrt(self.last_step.dot(self.last_step))
         self.pace = max(self.pace / 2, distance)
         self.longest_step = max(self.longest_step, distance)
         if site.probes is None:
             self._plan_probes(gain, len(self.gains), region)
-        self.ended = self._has_converged(move, region) or self._is_futile(line, region) or distance > RUNAWAY
+        has_converged = self._has_converged(move, region)
+        is_futile = not has_converged and self._is_futile(line, region)
+        self.is_blocked = is_futile or gain < -BLOCKED * line.slope
+        self.ended = has_converged or is_futile or distance > RUNAWAY
 
     def _recentre(self, line: SearchLine, site: Site) -> None:
         """End the search along `line`, at `site`."""
@@ -386,6 +388,11 @@ class Descent:
     def _level(self) -> float:
         """The centre's value under the power."""
         return self._transformed(self.centre.responses)[0]
+
+    @property
+    def was_defeated(self) -> bool:
+        """Whether it has ended after an early step that was blocked."""
+        return self.ended and self.is_blocked and len(self.gains) <= ROUGH_WITHIN
 
     @property
     def _is_steep(self) -> bool:

@@ -12,7 +12,7 @@ from mutandis.local.descent import Descent
 from mutandis.local.merit import violation
 from mutandis.local.protocol import Position, Proposal
 from mutandis.local.region import Region
-from mutandis.local.run import LocalRun, is_possible
+from mutandis.local.run import MANY, LocalRun, is_possible
 from mutandis.local.trust_region import TrustRegion
 from mutandis.models.quasi_newton import triangular_root
 from mutandis.searches.context import Context
@@ -112,7 +112,7 @@ class LocalSearch(Search):
 
     def receive(self, told: Batch, notes: list[object]) -> None:
         run, precision = self.run, self.context.landscape.precision
-        before = run.responses
+        before, stage = run.responses, run.stage
         run.receive(told, notes)
         self.steps += not np.array_equal(run.responses, before)
         self.batch = max(self.batch, len(told))
@@ -121,6 +121,8 @@ class LocalSearch(Search):
             self.context.noise.request(told.x[-1], told.values[-1])
         if not run.is_opening and len(run.responses):
             self._follow(float(run.responses[0]), violation(run.responses))
+        if isinstance(stage, Descent) and stage.was_defeated and run.region.n > MANY and not self.context.is_ample:
+            self.is_rough = True  # in many variables, a small budget cannot pay for more gradients that fail
 
     def report(self) -> Report:
         state = State.ENDED if self.run.ended else State.RUNNING
