@@ -3,12 +3,16 @@ import signal
 import subprocess
 import sys
 import textwrap
+from importlib.metadata import version
 
 import pytest
 
 # Before NumPy loads. The threads of tests that run side by side would wait for each other, and their number changes
 # the rounding, and so a seeded run.
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+# With AVX-512, NumPy 1 rounds a sine or an exponential differently if two arrays happen to be adjacent in memory.
+if version("numpy").startswith("1."):
+    os.environ["NPY_DISABLE_CPU_FEATURES"] = "AVX512F AVX512_SKX"
 
 import mutandis as mt
 from mutandis.strategies.evidence import Evidence

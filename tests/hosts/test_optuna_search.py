@@ -366,10 +366,10 @@ def test_several_directions_give_their_front_and_a_new_sampler_goes_on(seed):
     whole, broken = (
         optuna.create_study(directions=["minimize", "maximize"], sampler=MutandisSampler(seed=seed)) for _ in range(2)
     )
-    whole.optimize(trade_off, 120)
+    whole.optimize(trade_off, 160)
     broken.optimize(trade_off, 70)
     broken.sampler = MutandisSampler(seed=seed)
-    broken.optimize(trade_off, 50)
+    broken.optimize(trade_off, 90)
     assert points(whole) == points(broken)
     along = np.array([trial.params["x"] for trial in whole.best_trials])
     assert np.diff(np.sort([0, *along, 1])).max() < 0.15
